@@ -1,0 +1,47 @@
+using Emitter.Testing.Channels;
+using Emitter.Testing.Keys;
+using Emitter.Testing.Sessions;
+
+namespace Emitter.Testing.Requests;
+
+/// <summary>Makes a key: any from the master key, or one for a private channel from an extendable key.</summary>
+internal sealed record KeygenRequest(string? Key, string? Channel, string? Type, int? Ttl) : IRequest
+{
+    private const string PermissionLetters = "rwslpex";
+
+    public ValueTask<Reply?> AnswerAsync(Session session)
+    {
+        KeyAuthority keys = session.Broker.Keys;
+        return new(keys.IsMaster(Key ?? "") ? Issue(keys, Channel ?? "", Wanted()) : Extend(keys, session.Member.Id));
+    }
+
+    private Permissions Wanted() => (Permissions)(Type ?? "")
+        .Select(letter => PermissionLetters.IndexOf(letter, StringComparison.Ordinal))
+        .Where(bit => bit >= 0)
+        .Aggregate(0, (bits, bit) => bits | (1 << bit));
+
+    private Reply Extend(KeyAuthority keys, string connectionId)
+    {
+        if (keys.Read(Key ?? "")?.Allows(Permissions.Extend) != true)
+            return Reply.Failure(Refusal.Unauthorized);
+        string channel = Channel ?? "";
+        string below = channel.EndsWith("/#/", StringComparison.Ordinal) ? "#/" : "";
+        if (Topic.Parse($"{Key}/{channel[..^below.Length]}") is not { } parent)
+            return Reply.Failure(Refusal.BadTarget);
+        if (keys.Authorize(parent, Permissions.Extend) is not { } grant)
+            return Reply.Failure(Refusal.Unauthorized);
+        return Issue(keys, $"{parent.Channel.Text}{connectionId}/{below}", Wanted() & grant.Permissions & ~Permissions.Extend);
+    }
+
+    private Reply Issue(KeyAuthority keys, string channel, Permissions permissions)
+    {
+        if (KeyTarget.Parse(channel) is not { } target)
+            return Reply.Failure(Refusal.BadTarget);
+        string key = keys.Issue(target, permissions, Ttl ?? 0);
+        return Reply.Success(json =>
+        {
+            json.WriteString("key", key);
+            json.WriteString("channel", channel);
+        });
+    }
+}

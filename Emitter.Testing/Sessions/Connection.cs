@@ -1,0 +1,92 @@
+using System.Diagnostics.CodeAnalysis;
+using System.Net.Sockets;
+using Emitter.Testing.Net;
+using Emitter.Testing.Wire;
+using MQTTnet.Adapter;
+using MQTTnet.Exceptions;
+
+namespace Emitter.Testing.Sessions;
+
+/// <summary>The life of one client's socket: handshake, read loop, ending.</summary>
+[SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and Reset may come after the end.")]
+internal sealed class Connection(Socket socket, Handshake handshake, BrokerCore broker) : IServedConnection
+{
+    private static readonly TimeSpan StallTimeout = TimeSpan.FromSeconds(30);
+    private static readonly TimeSpan CloseTimeout = TimeSpan.FromSeconds(5);
+
+    private readonly CancellationTokenSource _ending = new();
+    private volatile bool _open = true;
+
+    public bool IsOpen => _open;
+
+    public async Task RunAsync()
+    {
+        try
+        {
+            using var idle = new IdleTimer(broker.Options.TimeProvider, _ending.Cancel);
+            using ITransport transport = await handshake.RunAsync(socket, _ending.Token).ConfigureAwait(false);
+            await ServeAsync(transport, idle).ConfigureAwait(false);
+        }
+        catch (Exception error) when (error.IsConnectionFailure())
+        {
+            // A failed handshake or goodbye concerns this client alone.
+        }
+        finally
+        {
+            _open = false;
+            socket.FinishSending();
+            socket.Dispose();
+        }
+    }
+
+    public void Reset()
+    {
+        _open = false;
+        socket.Reset();
+        _ending.Cancel();
+    }
+
+    private async Task ServeAsync(ITransport transport, IdleTimer idle)
+    {
+        int? flushRate = transport is WebSocketTransport ? null : broker.Options.FlushRate;
+        using var writer = new PacedWriter(transport, flushRate, StallTimeout, Reset);
+        using CancellationTokenRegistration releaseSenders = _ending.Token.Register(writer.Dispose);
+        var handler = new PacketHandler(broker, writer);
+        try
+        {
+            await ReadAsync(new FrameReader(transport, broker.Options.MaxPacketSize), handler, idle).ConfigureAwait(false);
+        }
+        catch (Exception error) when (error.IsConnectionFailure() || error is MqttProtocolViolationException)
+        {
+            // However it ends, the will is due.
+        }
+
+        // Before the close, so that a client which sees it knows that its subscriptions are gone and its will is out.
+        Task written = writer.FinishAsync();
+        await handler.EndAsync().ConfigureAwait(false);
+        _open = false;
+
+        using var timeout = new CancellationTokenSource(CloseTimeout);
+        await written.WaitAsync(timeout.Token).ConfigureAwait(false);
+        _ending.Token.ThrowIfCancellationRequested();
+        await transport.CloseAsync(timeout.Token).ConfigureAwait(false);
+    }
+
+    private async Task ReadAsync(FrameReader reader, PacketHandler handler, IdleTimer idle)
+    {
+        CancellationToken ending = _ending.Token;
+        var tokens = new TokenBucket(broker.Options.ReadRate);
+        while (await reader.FillAsync(ending).ConfigureAwait(false))
+        {
+            while (reader.TryRead(out ReceivedMqttPacket frame))
+            {
+                while (!tokens.TryTake())
+                    await Task.Delay(tokens.UntilNextToken, ending).ConfigureAwait(false);
+                ending.ThrowIfCancellationRequested();
+                idle.Touch();
+                if (!await handler.HandleAsync(frame).ConfigureAwait(false))
+                    return;
+            }
+        }
+    }
+}
