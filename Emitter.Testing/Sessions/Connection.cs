@@ -48,8 +48,9 @@ internal sealed class Connection(Socket socket, Handshake handshake, BrokerCore 
 
     private async Task ServeAsync(ITransport transport, IdleTimer idle)
     {
+        // Rates run on the real clock, so that traffic flows while a test's clock stands still.
         int? flushRate = transport is WebSocketTransport ? null : broker.Options.FlushRate;
-        using var writer = new PacedWriter(transport, flushRate, StallTimeout, Reset);
+        using var writer = new PacedWriter(transport, flushRate, StallTimeout, Reset, TimeProvider.System);
         using CancellationTokenRegistration releaseSenders = _ending.Token.Register(writer.Dispose);
         var handler = new PacketHandler(broker, writer);
         try
@@ -75,7 +76,7 @@ internal sealed class Connection(Socket socket, Handshake handshake, BrokerCore 
     private async Task ReadAsync(FrameReader reader, PacketHandler handler, IdleTimer idle)
     {
         CancellationToken ending = _ending.Token;
-        var tokens = new TokenBucket(broker.Options.ReadRate);
+        var tokens = new TokenBucket(broker.Options.ReadRate, TimeProvider.System);
         while (await reader.FillAsync(ending).ConfigureAwait(false))
         {
             while (reader.TryRead(out ReceivedMqttPacket frame))

@@ -17,8 +17,9 @@ internal sealed class PacedWriter : IDisposable
     private readonly ITransport _transport;
     private readonly TimeSpan _stallTimeout;
     private readonly Action _onStalled;
+    private readonly TimeProvider _clock;
     private readonly TokenBucket? _tokens;
-    private readonly Timer? _timer;
+    private readonly ITimer? _timer;
     private byte[] _buffer = [];
     private int _length;
     private int _released;
@@ -30,15 +31,17 @@ internal sealed class PacedWriter : IDisposable
     /// <param name="flushRate">Writes a second, or null for no pacing.</param>
     /// <param name="stallTimeout">How long a sender waits for room.</param>
     /// <param name="onStalled">Called when that time is up; it must end the connection.</param>
-    public PacedWriter(ITransport transport, int? flushRate, TimeSpan stallTimeout, Action onStalled)
+    /// <param name="clock">Times the pacing and the wait.</param>
+    public PacedWriter(ITransport transport, int? flushRate, TimeSpan stallTimeout, Action onStalled, TimeProvider clock)
     {
+        _clock = clock;
         _transport = transport;
         _stallTimeout = stallTimeout;
         _onStalled = onStalled;
         if (flushRate is { } rate)
         {
-            _tokens = new TokenBucket(rate);
-            _timer = new Timer(_ => OnTimer(), null, TimerPeriod, TimerPeriod);
+            _tokens = new TokenBucket(rate, clock);
+            _timer = clock.CreateTimer(_ => OnTimer(), null, TimerPeriod, TimerPeriod);
         }
     }
 
@@ -117,7 +120,7 @@ internal sealed class PacedWriter : IDisposable
         try
         {
             for (; room is not null; room = TryAppend(packet))
-                await room.WaitAsync(_stallTimeout).ConfigureAwait(false);
+                await room.WaitAsync(_stallTimeout, _clock).ConfigureAwait(false);
         }
         catch (TimeoutException)
         {
