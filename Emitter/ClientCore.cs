@@ -1,0 +1,104 @@
+using Emitter.Connection;
+using Emitter.History;
+using Emitter.Keys;
+using Emitter.Links;
+using Emitter.Messaging;
+using Emitter.Presence;
+using Emitter.Routing;
+
+namespace Emitter;
+
+/// <summary>Wires a client's features to its connection, and takes them apart again in the right order.</summary>
+internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
+{
+    private readonly Action<ConnectionStateChange> _raiseStateChanged;
+    private TaskCompletionSource? _disposal;
+
+    public ClientCore(EmitterOptions options, Action<EmitterException> raiseError, Action<ConnectionStateChange> raiseStateChanged)
+    {
+        ConnectionSettings settings = OptionsCheck.ToSettings(options);
+        _raiseStateChanged = raiseStateChanged;
+        Dispatcher = new Dispatcher(options.SynchronizationContext, settings.Logger, settings.Telemetry, raiseError);
+        States = new StateStreams(Dispatcher);
+        Connection = new BrokerConnection(settings, this);
+        Keys = new KeyService(Connection);
+        History = new HistoryReader(Connection, Dispatcher);
+        Publisher = new Publisher(Connection);
+        Subscriber = new Subscriber(Connection, Dispatcher, History, options.Matcher);
+        Requester = new Requester(Connection, Publisher, Subscriber);
+        Responder = new Responder(Connection, Publisher, Subscriber);
+        Presence = new PresenceService(Connection, Dispatcher, options.Matcher);
+        Links = new LinkTable(Connection, Dispatcher, Publisher, Subscriber);
+        settings.Telemetry.WatchQueues(() => (Connection.Queue.Bytes, Subscriber.Table.Snapshot().Concat<Listener>(Presence.Table.Snapshot()).Sum(listener => listener.Mailbox.Bytes)));
+    }
+
+    public bool IsDisposed { get; private set; }
+
+    public Dispatcher Dispatcher { get; }
+
+    public StateStreams States { get; }
+
+    public BrokerConnection Connection { get; }
+
+    public KeyService Keys { get; }
+
+    public HistoryReader History { get; }
+
+    public Publisher Publisher { get; }
+
+    public Subscriber Subscriber { get; }
+
+    public Requester Requester { get; }
+
+    public Responder Responder { get; }
+
+    public PresenceService Presence { get; }
+
+    public LinkTable Links { get; }
+
+    public void OnMessage(string channel, ReadOnlySpan<byte> payload) => Subscriber.Route(channel, payload);
+
+    public void OnPresence(ReadOnlySpan<byte> json, bool mayBeForged) => Presence.Route(json, mayBeForged);
+
+    public bool IsSubscribedTo(string channel) => Subscriber.IsSubscribedTo(channel);
+
+    public void OnPublishRefused() => Publisher.NoteRefusal();
+
+    public void OnError(EmitterException error) => Dispatcher.Report(error);
+
+    public void OnStateChanged(ConnectionStateChange change)
+    {
+        States.Post(change);
+        Dispatcher.Post(() => _raiseStateChanged(change));
+    }
+
+    public Task RestoreAsync(long session) =>
+        Task.WhenAll(Subscriber.Table.RestoreAsync(session), Presence.Table.RestoreAsync(session), Links.RestoreAsync(session));
+
+    public async ValueTask DisposeAsync()
+    {
+        var disposal = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+        if (Interlocked.CompareExchange(ref _disposal, disposal, null) is { } first)
+        {
+            // The first disposal may be waiting for the very handler that is calling.
+            if (Dispatcher.RunningMailbox is null)
+                await first.Task.ConfigureAwait(false);
+            return;
+        }
+
+        try
+        {
+            // Handlers first, so that what they publish as they finish is flushed too.
+            await Task.WhenAll(Subscriber.Table.CloseAsync(), Presence.CloseAsync()).ConfigureAwait(false);
+            IsDisposed = true;
+            await Connection.DisposeAsync().ConfigureAwait(false);
+            Requester.Close();
+            Connection.Settings.Telemetry.StopWatchingQueues();
+            await Dispatcher.CloseAsync().ConfigureAwait(false);
+        }
+        finally
+        {
+            disposal.SetResult();
+        }
+    }
+}

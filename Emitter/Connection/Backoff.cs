@@ -1,0 +1,30 @@
+namespace Emitter.Connection;
+
+/// <summary>Goes round the endpoints, with jittered delays that double with each round that fails.</summary>
+internal sealed class Backoff(ConnectionSettings settings)
+{
+    // A peer that accepts and hangs up at once is slowed down, but not as much as one that is away.
+    private const int MaxFlappingRounds = 3;
+
+    private int _attempts;
+    private int _failures;
+
+    public bool RoundHasEnded => _failures % settings.Endpoints.Count == 0;
+
+    public Endpoint NextEndpoint()
+    {
+        Endpoint next = settings.Endpoints[_attempts];
+        _attempts = (_attempts + 1) % settings.Endpoints.Count;
+        return next;
+    }
+
+    public void NoteFailure() => _failures++;
+
+    public void NoteLoss(bool wasHealthy) => _failures = wasHealthy ? 0 : Math.Min(_failures + 1, MaxFlappingRounds * settings.Endpoints.Count);
+
+    public TimeSpan NextDelay()
+    {
+        double doubled = settings.ReconnectDelay.TotalSeconds * Math.Pow(2, Math.Min(_failures / settings.Endpoints.Count, 30));
+        return TimeSpan.FromSeconds(Math.Min(doubled, settings.MaxReconnectDelay.TotalSeconds) * (0.5 + (Random.Shared.NextDouble() / 2)));
+    }
+}

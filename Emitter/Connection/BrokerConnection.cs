@@ -1,0 +1,59 @@
+using System.Diagnostics;
+using Emitter.Diagnostics;
+using Emitter.Protocol;
+
+namespace Emitter.Connection;
+
+/// <summary>What the features see of the connection: a place to send operations, whichever session carries them.</summary>
+internal sealed class BrokerConnection : IAsyncDisposable
+{
+    public BrokerConnection(ConnectionSettings settings, IConnectionListener listener)
+    {
+        Settings = settings;
+        Queue = new SendQueue(settings);
+        Throttle = new ReadThrottle(Queue);
+        Keys = new KeyRing(settings, Queue, listener);
+        Lifecycle = new Lifecycle(settings, Queue, listener, new Dialer(settings, Queue, Throttle, Keys, listener));
+    }
+
+    public ConnectionSettings Settings { get; }
+
+    public SendQueue Queue { get; }
+
+    public ReadThrottle Throttle { get; }
+
+    public KeyRing Keys { get; }
+
+    public Lifecycle Lifecycle { get; }
+
+    public Task<Outcome> SendAsync(Operation operation, CancellationToken cancellationToken)
+    {
+        Enqueue(operation, cancellationToken);
+        return OutcomeOf(operation);
+    }
+
+    /// <summary>The half of <see cref="SendAsync"/> that is safe under a lock.</summary>
+    public void Enqueue(Operation operation, CancellationToken cancellationToken)
+    {
+        Frame.TryMeasure(operation.Packet, out _, out int length);
+        CheckSize(length, "channel");
+        Queue.Enqueue(operation, cancellationToken);
+    }
+
+    public Task<Outcome> OutcomeOf(Operation operation) => Telemetry.ObservesOperations ? ObserveAsync(operation) : operation.Task;
+
+    public void CheckSize(long packetLength, string parameter)
+    {
+        if (packetLength > Settings.MaxPacketSize)
+        {
+            throw new ArgumentException(
+                $"The packet would be {packetLength} bytes, with its key, channel and options, and the limit is {Settings.MaxPacketSize} (MaxPacketSize). "
+                + "The broker closes a connection that goes over its limit. Split the payload.", parameter);
+        }
+    }
+
+    public ValueTask DisposeAsync() => new(Lifecycle.StopAsync(forGood: true, CancellationToken.None));
+
+    private Task<Outcome> ObserveAsync(Operation operation) =>
+        Settings.Telemetry.ObserveAsync(operation.Kind.Name, operation.Kind.IsMessage ? ActivityKind.Producer : ActivityKind.Client, operation.Task);
+}

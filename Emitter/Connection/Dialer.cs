@@ -1,0 +1,70 @@
+using MQTTnet.Channel;
+
+namespace Emitter.Connection;
+
+/// <summary>Makes one attempt at a session that is ready for use: connected, known to be Emitter, keys renewed and state restored.</summary>
+internal sealed class Dialer(ConnectionSettings settings, SendQueue queue, ReadThrottle throttle, KeyRing keys, IConnectionListener listener)
+{
+    // A reply may be 64 KiB whatever the limit on requests is, and a delivery has the channel in place of a link's short name.
+    private const int MaxReplyBytes = 65_536;
+    private const int TopicAllowance = 1024;
+
+    // A slower answer to the probe still ends the session when it comes.
+    private static readonly TimeSpan ProbeTimeout = TimeSpan.FromSeconds(1);
+
+    private readonly HashSet<Endpoint> _identified = [];
+    private long _sessions;
+
+    public async Task<Session> DialAsync(Endpoint endpoint, CancellationToken stop)
+    {
+        byte[] connect = await Handshake.BuildConnectAsync(settings, keys, stop).ConfigureAwait(false);
+        var reader = new FrameReader(Math.Max(settings.MaxPacketSize, MaxReplyBytes) + TopicAllowance);
+        IMqttChannel channel = await Handshake.OpenAsync(endpoint, settings, connect, reader, stop).ConfigureAwait(false);
+        var session = new Session(++_sessions, channel, reader, settings, queue, throttle, listener);
+        try
+        {
+            Task preparing = PrepareAsync(endpoint, session.Number, stop);
+            preparing.IgnoreFailure();
+            await Task.WhenAny(preparing, session.Ended).WaitAsync(stop).ConfigureAwait(false);
+            if (queue.Session == session.Number)
+                await preparing.ConfigureAwait(false);
+            if (queue.TryOpen(session.Number))
+                return session;
+
+            EmitterException cause = await session.Ended.ConfigureAwait(false);
+            throw new EmitterException(
+                cause.Kind == EmitterErrorKind.Protocol ? cause.Kind : EmitterErrorKind.ConnectionFailed, $"Could not connect to {endpoint}. {cause.Message}", cause);
+        }
+        catch
+        {
+            await session.DisposeAsync().ConfigureAwait(false);
+            throw;
+        }
+    }
+
+    private async Task PrepareAsync(Endpoint endpoint, long session, CancellationToken stop)
+    {
+        Task identifying = IdentifyAsync(endpoint, session, stop);
+        Task renewing = session > 1 ? keys.RenewAllAsync(stop) : Task.CompletedTask;
+        await Task.WhenAll(identifying, renewing, listener.RestoreAsync(session)).ConfigureAwait(false);
+    }
+
+    private async Task IdentifyAsync(Endpoint endpoint, long session, CancellationToken stop)
+    {
+        lock (_identified)
+        {
+            if (_identified.Contains(endpoint))
+                return;
+        }
+
+        Operation probe = Handshake.IdentityProbe().AheadOn(session);
+        probe.Task.IgnoreFailure();
+        queue.Enqueue(probe, CancellationToken.None);
+        await probe.Task.EndsWithinAsync(ProbeTimeout, TimeProvider.System, stop).ConfigureAwait(false);
+        lock (_identified)
+        {
+            if (probe.Task.IsCompletedSuccessfully)
+                _identified.Add(endpoint);
+        }
+    }
+}

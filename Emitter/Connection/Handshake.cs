@@ -1,0 +1,108 @@
+using System.Buffers;
+using System.Text;
+using Emitter.Protocol;
+using MQTTnet.Channel;
+using MQTTnet.Packets;
+using MQTTnet.Protocol;
+
+namespace Emitter.Connection;
+
+/// <summary>Takes a socket from nothing to an accepted CONNECT.</summary>
+internal static class Handshake
+{
+    public static async Task<byte[]> BuildConnectAsync(ConnectionSettings settings, KeyRing keys, CancellationToken stop)
+    {
+        var connect = new MqttConnectPacket
+        {
+            ClientId = "",
+            CleanSession = true,
+            KeepAlivePeriod = (ushort)Math.Ceiling(settings.KeepAlive.TotalSeconds),
+            Username = settings.UsernameProvider is { } provider ? await AskUsernameAsync(provider, settings, stop).ConfigureAwait(false) : settings.Username,
+        };
+        if (settings.Will is { } will)
+        {
+            connect.WillFlag = true;
+            connect.WillRetain = will.Retain;
+            connect.WillTopic = Topic.Of(await keys.RefreshAsync(will.Key, stop).ConfigureAwait(false), will.Channel);
+            connect.WillMessage = will.Payload.ToArray();
+        }
+        return PacketCodec.Encode(connect);
+    }
+
+    /// <summary>An upper bound on the CONNECT packet's length.</summary>
+    public static long ConnectLength(string? username, LastWill? will) =>
+        24L + Encoding.UTF8.GetByteCount(username ?? "") + (will is null ? 0 : KeyText.Length + will.Channel.Length + will.Payload.Length);
+
+    public static async Task<IMqttChannel> OpenAsync(Endpoint endpoint, ConnectionSettings settings, byte[] connect, FrameReader reader, CancellationToken stop)
+    {
+        var transport = new Transport(endpoint, settings);
+        IMqttChannel channel = transport.CreateChannel();
+        using var timeout = new CancellationTokenSource(settings.ConnectTimeout, settings.Time);
+        using var either = CancellationTokenSource.CreateLinkedTokenSource(stop, timeout.Token);
+        bool wasOpen = false;
+        try
+        {
+            await channel.ConnectAsync(either.Token).ConfigureAwait(false);
+            wasOpen = true;
+            await channel.WriteAsync(new ReadOnlySequence<byte>(connect), true, either.Token).ConfigureAwait(false);
+            MqttConnectReturnCode code = await ReadAnswerAsync(channel, reader, either.Token).ConfigureAwait(false);
+            return code == MqttConnectReturnCode.ConnectionAccepted ? channel : throw new EmitterException(EmitterErrorKind.Protocol,
+                $"Could not connect to {endpoint}: it answered {code}. Emitter accepts every connection, so this is an MQTT broker that is not Emitter.");
+        }
+        catch (Exception error)
+        {
+            channel.Dispose();
+            stop.ThrowIfCancellationRequested();
+            if (error is EmitterException)
+                throw;
+            Exception cause = timeout.IsCancellationRequested ? new OperationCanceledException() : error;
+            throw new EmitterException(EmitterErrorKind.ConnectionFailed, $"Could not connect to {endpoint}: {transport.Explain(cause, wasOpen)}", error);
+        }
+    }
+
+    /// <summary>
+    /// A request at QoS 2. Emitter answers with a PUBACK; a standard MQTT broker, which would otherwise take every publish
+    /// without a word, gives itself away with a PUBREC.
+    /// </summary>
+    public static Operation IdentityProbe() => new(OperationKind.Me with { Answer = Answer.Acknowledgement }, null,
+        PacketCodec.Publish(OperationKind.Me.RequestTopic!, default, MqttQualityOfServiceLevel.ExactlyOnce));
+
+    private static async Task<MqttConnectReturnCode> ReadAnswerAsync(IMqttChannel channel, FrameReader reader, CancellationToken cancellationToken)
+    {
+        const byte ConnAck = 0x20;
+        for (bool isFirst = true; ; isFirst = false)
+        {
+            ArraySegment<byte> space = reader.GetSpace();
+            int read = await channel.ReadAsync(space.Array, space.Offset, space.Count, cancellationToken).ConfigureAwait(false);
+            if (read == 0)
+                throw new IOException("it closed the connection without answering");
+            if (isFirst && space[0] != ConnAck)
+                throw new IOException("its answer is not MQTT");
+            reader.Advance(read);
+            if (reader.TryRead(out Frame frame))
+                return ((MqttConnAckPacket)PacketCodec.Decode(frame)).ReturnCode;
+        }
+    }
+
+    private static async Task<string?> AskUsernameAsync(Func<CancellationToken, ValueTask<string?>> provider, ConnectionSettings settings, CancellationToken stop)
+    {
+        using var timeout = new CancellationTokenSource(settings.ConnectTimeout, settings.Time);
+        using var either = CancellationTokenSource.CreateLinkedTokenSource(stop, timeout.Token);
+        CancellationToken token = either.Token;
+        Task<string?> asking = Task.Run(() => provider(token).AsTask(), CancellationToken.None);
+        asking.IgnoreFailure();
+        string? username;
+        try
+        {
+            username = await asking.WaitAsync(token).ConfigureAwait(false);
+        }
+        catch (Exception error) when (!stop.IsCancellationRequested)
+        {
+            string fault = timeout.IsCancellationRequested ? $"did not answer within {settings.ConnectTimeout.Describe()}" : $"failed with {error.GetType().Name}";
+            throw new EmitterException(EmitterErrorKind.ProviderFailed, $"The username provider {fault}.", error);
+        }
+        return ConnectLength(username, settings.Will) <= settings.MaxPacketSize
+            ? username
+            : throw new EmitterException(EmitterErrorKind.ProviderFailed, "The username provider's answer is too long for a packet.");
+    }
+}

@@ -1,0 +1,156 @@
+using System.Text;
+using Emitter.Protocol;
+using MQTTnet.Packets;
+using MQTTnet.Protocol;
+
+namespace Emitter.Connection;
+
+/// <summary>What one read held.</summary>
+internal struct PacketCounts
+{
+    public int Pongs;
+    public int Answers;
+    public int Messages;
+    public int Events;
+}
+
+/// <summary>Gives each incoming packet its meaning: a message for the listener, or the answer to an operation. Runs on the read loop.</summary>
+internal sealed class Inbound(long session, SendQueue queue, IConnectionListener listener)
+{
+    private const string ForgeryNote = " A subscription whose first level is a wildcard lets another publisher forge such a refusal.";
+
+    private readonly ChannelStrings _channels = new();
+
+    /// <summary>Throws if the stream is broken; a packet that is merely wrong is reported and skipped.</summary>
+    public void Handle(Frame frame, ref PacketCounts counts)
+    {
+        if (frame.Type == MqttControlPacketType.Publish)
+        {
+            HandlePublish(frame, ref counts);
+            return;
+        }
+
+        MqttPacket packet = PacketCodec.Decode(frame);
+        switch (packet)
+        {
+            case MqttPingRespPacket:
+                counts.Pongs++;
+                queue.Acknowledge(null)?.Succeed(new Outcome(session));
+                break;
+            case MqttPubAckPacket or MqttSubAckPacket or MqttUnsubAckPacket:
+                counts.Answers++;
+                HandleAcknowledgement((MqttPacketWithIdentifier)packet);
+                break;
+            case MqttPubRecPacket:
+                throw new EmitterException(EmitterErrorKind.Protocol, "The peer is an MQTT broker, but not Emitter: it answered as Emitter never does. Check the host and port.");
+            default:
+                throw Frame.Broken($"an unexpected {frame.Type} packet");
+        }
+    }
+
+    private void HandlePublish(Frame frame, ref PacketCounts counts)
+    {
+        frame.SplitPublish(out ReadOnlySpan<byte> topic, out ReadOnlySpan<byte> payload);
+        if (topic.StartsWith("emitter/"u8))
+        {
+            counts.Events++;
+            HandleReserved(Encoding.UTF8.GetString(topic), payload);
+            return;
+        }
+
+        counts.Messages++;
+        if (_channels.Get(topic) is { } channel)
+            listener.OnMessage(channel, payload);
+        else
+            listener.OnError(WireJson.Malformed("message", "its channel is not UTF-8"));
+    }
+
+    private void HandleReserved(string topic, ReadOnlySpan<byte> json)
+    {
+        bool mayBeForged = !topic.Contains('?', StringComparison.Ordinal) && listener.IsSubscribedTo(topic);
+        try
+        {
+            ReplyHeader header = WireJson.Read(json, WireJson.Default.ReplyHeader, "reply");
+            if (topic == Topic.Error)
+                HandleRefusal(header, mayBeForged);
+            else if (topic == Topic.Presence && header.Req is null or 0)
+                listener.OnPresence(json, mayBeForged);
+            else if (!mayBeForged)
+                HandleReply(topic, header, json);
+        }
+        catch (EmitterException error)
+        {
+            if (!mayBeForged)
+                listener.OnError(error);
+        }
+    }
+
+    private void HandleReply(string topic, ReplyHeader header, ReadOnlySpan<byte> json)
+    {
+        if (queue.FindWritten(header.Req ?? 0) is not { } operation || operation.Kind.RequestTopic?.StartsWith(topic, StringComparison.Ordinal) != true)
+            throw WireJson.Malformed("reply", "it answers no request that is in flight");
+        if (header.Status >= 400)
+            operation.Fail(operation.Refused(header));
+        else
+            Accept(operation, json.ToArray());
+    }
+
+    // A refusal that may be forged is believed: a false failure can be retried, and a false success loses a message.
+    private void HandleRefusal(ReplyHeader refusal, bool mayBeForged)
+    {
+        if (mayBeForged)
+            refusal.Message += ForgeryNote;
+        if (refusal.Req is null or 0)
+        {
+            listener.OnPublishRefused();
+            listener.OnError(new EmitterException(EmitterErrorKind.Refused,
+                $"The broker refused an at-most-once publish {Operation.Quote(refusal)} and does not say which. A key may have expired, "
+                + "been banned or not cover its channel. The next publish with each key is confirmed, and throws if it is the one.")
+            { Status = refusal.Status ?? 0 });
+        }
+        else
+        {
+            Operation operation = queue.FindWritten(refusal.Req.Value) ?? throw WireJson.Malformed("refusal", "it concerns nothing that is in flight");
+            operation.Refusal = refusal;
+        }
+    }
+
+    private void HandleAcknowledgement(MqttPacketWithIdentifier packet)
+    {
+        if (queue.Acknowledge(packet.PacketIdentifier) is not { } operation)
+        {
+            listener.OnError(WireJson.Malformed("acknowledgement", $"no packet with id {packet.PacketIdentifier} is in flight"));
+            return;
+        }
+
+        ReplyHeader? refusal = operation.Refusal;
+        if (packet is MqttSubAckPacket granted)
+            refusal = granted.ReasonCodes is [<= MqttSubscribeReasonCode.GrantedQoS2] ? null : refusal ?? new ReplyHeader { Status = 401 };
+
+        if (refusal is not null)
+            Refuse(operation, operation.Refused(refusal));
+        else if (operation.Kind.Answer != Answer.Reply)
+            Accept(operation, null);
+        else if (!operation.Task.IsCompleted)
+            operation.Fail(operation.Unanswered());
+    }
+
+    private void Accept(Operation operation, byte[]? json)
+    {
+        operation.Accepted?.Invoke();
+        operation.Succeed(new Outcome(session, json));
+    }
+
+    private void Refuse(Operation operation, EmitterException error)
+    {
+        if (operation.Kind.IsMessage)
+        {
+            listener.OnPublishRefused();
+
+            // Its caller was released during an outage, so nobody else would hear of this.
+            if (operation.Task.IsCompletedSuccessfully)
+                listener.OnError(error);
+        }
+        operation.Fail(error);
+    }
+}

@@ -1,0 +1,96 @@
+using System.Runtime.CompilerServices;
+using Emitter.Protocol;
+
+namespace Emitter.Connection;
+
+/// <summary>Turns keys into text for one client, and renews those that have a provider.</summary>
+internal sealed class KeyRing(ConnectionSettings settings, SendQueue queue, IConnectionListener listener)
+{
+    // The text that this client last used for each provider. Weak, so the table is bounded by the keys that the application holds.
+    private readonly ConditionalWeakTable<KeySource, Use> _uses = [];
+
+    /// <summary>Null if the key's provider has to be asked first.</summary>
+    public string? Current(ChannelKey key) => key.Source is { } source ? Note(source) : key.FixedText;
+
+    /// <summary>The key's text; while a reconnect is renewing it, the new text.</summary>
+    public async ValueTask<string> ResolveAsync(ChannelKey key, CancellationToken cancellationToken)
+    {
+        if (key.Source is { } source && !KeySource.CallerIsProvider && _uses.TryGetValue(source, out Use? use))
+            await use.Renewal.WaitAsync(cancellationToken).ConfigureAwait(false);
+        return Current(key) ?? await RenewAsync(key.Source!, null, cancellationToken).ConfigureAwait(false);
+    }
+
+    /// <summary>Asks a provider again, keeping the last answer if it fails.</summary>
+    public async Task<string> RefreshAsync(ChannelKey key, CancellationToken cancellationToken)
+    {
+        if (key.Source is { Current: not null } source)
+            await TryRenewAsync(source, cancellationToken).ConfigureAwait(false);
+        return await ResolveAsync(key, cancellationToken).ConfigureAwait(false);
+    }
+
+    /// <summary>Makes a call, and once more with a renewed key if the broker refuses a renewable one.</summary>
+    public async Task<T> UseAsync<T>(ChannelKey key, Func<string, Task<T>> call, CancellationToken cancellationToken)
+    {
+        string text = await ResolveAsync(key, cancellationToken).ConfigureAwait(false);
+        try
+        {
+            return await call(text).ConfigureAwait(false);
+        }
+        catch (EmitterException error) when (error.IsUnauthorized && key.Source is { } source)
+        {
+            return await call(await RenewAsync(source, text, cancellationToken).ConfigureAwait(false)).ConfigureAwait(false);
+        }
+    }
+
+    public async Task<string> RenewAsync(KeySource source, string? stale, CancellationToken cancellationToken)
+    {
+        Task<string> asking = source.RenewAsync(stale, settings.OperationTimeout, settings.Time);
+        if (!await asking.EndsWithinAsync(settings.OperationTimeout, settings.Time, cancellationToken).ConfigureAwait(false))
+            throw new EmitterException(EmitterErrorKind.ProviderFailed, $"The key provider did not answer within {settings.OperationTimeout.Describe()}.");
+        await asking.ConfigureAwait(false);
+        return Note(source)!;
+    }
+
+    /// <summary>Asks every provider in use again, except the will's, which was asked for the CONNECT.</summary>
+    public Task RenewAllAsync(CancellationToken cancellationToken) => Task.WhenAll(
+        _uses.Where(pair => pair.Key != settings.Will?.Key.Source).Select(pair => pair.Value.Renewal = TryRenewAsync(pair.Key, cancellationToken)));
+
+    private async Task TryRenewAsync(KeySource source, CancellationToken cancellationToken)
+    {
+        try
+        {
+            await RenewAsync(source, source.Current, cancellationToken).ConfigureAwait(false);
+        }
+        catch (EmitterException error)
+        {
+            listener.OnError(error);
+        }
+        catch (OperationCanceledException)
+        {
+            // The client is stopping, and the old key stays.
+        }
+    }
+
+    private string? Note(KeySource source)
+    {
+        if (source.Current is not { } text)
+            return null;
+        Use use = _uses.GetValue(source, static _ => new Use());
+        if (ReferenceEquals(use.Text, text))
+            return text;
+        lock (use)
+        {
+            text = source.Current;
+            if (use.Text is { } old && old != text)
+                queue.ReplaceKey(old, text);
+            return use.Text = text;
+        }
+    }
+
+    private sealed class Use
+    {
+        public string? Text { get; set; }
+
+        public Task Renewal { get; set; } = Task.CompletedTask;
+    }
+}

@@ -1,0 +1,152 @@
+using System.Buffers;
+using Emitter.Protocol;
+using MQTTnet.Channel;
+using MQTTnet.Packets;
+
+namespace Emitter.Connection;
+
+/// <summary>One live socket: its read loop, its write loop and its timers. It ends once, and nothing of it is reused.</summary>
+internal sealed class Session : IAsyncDisposable
+{
+    private const int BatchBytes = 128 * 1024;
+
+    private static readonly TimeSpan GoodbyeTimeout = TimeSpan.FromMilliseconds(250);
+
+    private readonly IMqttChannel _channel;
+    private readonly FrameReader _reader;
+    private readonly ConnectionSettings _settings;
+    private readonly SendQueue _queue;
+    private readonly ReadThrottle _throttle;
+    private readonly Inbound _inbound;
+    private readonly KeepAlive _keepAlive;
+    private readonly PacingNudge? _nudge;
+    private readonly Signal _hasWork = new();
+    private EmitterException? _cause;
+    private volatile bool _saysGoodbye;
+
+    public Session(long number, IMqttChannel channel, FrameReader reader, ConnectionSettings settings, SendQueue queue, ReadThrottle throttle, IConnectionListener listener)
+    {
+        (Number, _channel, _reader, _settings, _queue, _throttle) = (number, channel, reader, settings, queue, throttle);
+        _inbound = new Inbound(number, queue, listener);
+        _nudge = settings.BrokerFlushRate > 0 ? new PacingNudge(settings.BrokerFlushRate, queue) : null;
+        queue.Attach(number, _hasWork);
+        _keepAlive = new KeepAlive(settings, queue, End);
+        Ended = RunAsync();
+    }
+
+    public long Number { get; }
+
+    /// <summary>Gives the cause, once both loops have stopped and the send queue has taken back what was in flight.</summary>
+    public Task<EmitterException> Ended { get; }
+
+    public bool HasHeardAnything { get; private set; }
+
+    public long UnconfirmedMessages { get; private set; }
+
+    private bool IsOver => Volatile.Read(ref _cause) is not null;
+
+    /// <summary>Sends DISCONNECT if the socket takes it promptly, and closes.</summary>
+    public async ValueTask DisposeAsync()
+    {
+        _saysGoodbye = true;
+        _hasWork.Raise();
+        await Ended.EndsWithinAsync(GoodbyeTimeout, TimeProvider.System).ConfigureAwait(false);
+        End(Lost("the client closed it"));
+        await Ended.ConfigureAwait(false);
+    }
+
+    private static EmitterException Lost(string reason, Exception? inner = null) =>
+        new(EmitterErrorKind.ConnectionLost, $"The connection ended: {reason.TrimEnd('.')}.", inner);
+
+    private async Task<EmitterException> RunAsync()
+    {
+        await Task.WhenAll(Task.Run(() => GuardAsync(ReadAsync)), Task.Run(() => GuardAsync(WriteAsync))).ConfigureAwait(false);
+        _keepAlive.Dispose();
+        _nudge?.Dispose();
+        UnconfirmedMessages = _queue.Detach();
+        return _cause!;
+    }
+
+    private async Task GuardAsync(Func<Task> loop)
+    {
+        try
+        {
+            await loop().ConfigureAwait(false);
+        }
+        catch (Exception error)
+        {
+            End(error as EmitterException ?? Lost(error.GetBaseException().Message, error));
+        }
+    }
+
+    private void End(EmitterException cause)
+    {
+        if (Interlocked.CompareExchange(ref _cause, cause, null) is not null)
+            return;
+        _hasWork.Raise();
+        _throttle.Changed.Raise();
+
+        // Closing the channel is what aborts a read or write in progress.
+        _channel.Dispose();
+    }
+
+    private async Task ReadAsync()
+    {
+        while (!IsOver)
+        {
+            HandleFrames();
+            while (_throttle.ShouldPause && !IsOver)
+            {
+                _keepAlive.IsPaused = true;
+                await _throttle.Changed.WaitAsync().ConfigureAwait(false);
+            }
+            _keepAlive.IsPaused = false;
+
+            ArraySegment<byte> space = _reader.GetSpace();
+            Task<int> reading = _channel.ReadAsync(space.Array, space.Offset, space.Count, CancellationToken.None);
+
+            // Under a flood reads never wait, and this loop would keep its thread from the handlers that it feeds.
+            int read = await reading.ConfigureAwait(reading.IsCompleted ? ConfigureAwaitOptions.ForceYielding : ConfigureAwaitOptions.None);
+            if (read == 0)
+                throw Lost("the broker closed it");
+            _reader.Advance(read);
+            _keepAlive.NoteHeard();
+            HasHeardAnything = true;
+        }
+    }
+
+    private void HandleFrames()
+    {
+        PacketCounts counts = default;
+        while (_reader.TryRead(out Frame frame))
+            _inbound.Handle(frame, ref counts);
+        _nudge?.NoteRead(counts.Pongs, counts.Answers, counts.Messages + counts.Events);
+        _settings.Telemetry.CountReceived(counts.Messages);
+    }
+
+    private async Task WriteAsync()
+    {
+        while (!IsOver && !_saysGoodbye)
+        {
+            // Borrowed for each burst, so that an idle connection holds no buffer.
+            byte[] batch = ArrayPool<byte>.Shared.Rent(Math.Max(BatchBytes, _settings.MaxPacketSize + 8));
+            while (!IsOver && !_saysGoodbye && _queue.Take(batch, out long messages) is > 0 and int length)
+            {
+                if (_queue.AwaitsAnswer)
+                    _throttle.Changed.Raise();
+                Task writing = _channel.WriteAsync(new ReadOnlySequence<byte>(batch, 0, length), true, CancellationToken.None);
+                bool hadToWait = !writing.IsCompleted;
+                await writing.ConfigureAwait(false);
+                _keepAlive.NoteWritten(hadToWait);
+                _settings.Telemetry.CountSent(messages);
+            }
+            ArrayPool<byte>.Shared.Return(batch);
+            if (!IsOver && !_saysGoodbye)
+                await _hasWork.WaitAsync().ConfigureAwait(false);
+        }
+
+        if (!IsOver)
+            await _channel.WriteAsync(new ReadOnlySequence<byte>(PacketCodec.Encode(new MqttDisconnectPacket())), true, CancellationToken.None).ConfigureAwait(false);
+        End(Lost("the client closed it"));
+    }
+}

@@ -1,0 +1,120 @@
+using System.Diagnostics;
+using System.Diagnostics.Metrics;
+using System.Runtime.CompilerServices;
+using Tag = System.Collections.Generic.KeyValuePair<string, object?>;
+
+namespace Emitter.Diagnostics;
+
+/// <summary>One client's metrics and spans. Tags never hold a channel, because channels are unbounded.</summary>
+internal sealed class Telemetry
+{
+    public const string SourceName = "Emitter.Client";
+
+    private static readonly ConditionalWeakTable<Telemetry, object?> Clients = [];
+    private static readonly ActivitySource Source = new(SourceName);
+    private static readonly Meter Meter = CreateMeter();
+    private static readonly Counter<long> Sent = Meter.CreateCounter<long>(
+        "messaging.client.sent.messages", "{message}", "Messages written to the broker, repeats included.");
+    private static readonly Counter<long> Received = Meter.CreateCounter<long>(
+        "messaging.client.consumed.messages", "{message}", "Messages received from the broker.");
+    private static readonly Counter<long> Dropped = Meter.CreateCounter<long>(
+        "emitter.client.dropped.messages", "{message}", "Messages discarded from a queue.");
+    private static readonly Counter<long> Reconnects = Meter.CreateCounter<long>(
+        "emitter.client.reconnects", "{reconnect}", "Connections restored after a loss.");
+    private static readonly Histogram<double> Duration = Meter.CreateHistogram(
+        "messaging.client.operation.duration", "s", "Time from a call to the broker's answer.", tags: null,
+        new InstrumentAdvice<double> { HistogramBucketBoundaries = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10] });
+
+    private static readonly Tag SendQueue = new("emitter.queue", "send");
+    private static readonly Tag ReceiveQueue = new("emitter.queue", "receive");
+
+    private readonly Tag[] _tags;
+    private Func<(long Send, long Receive)>? _queueBytes;
+
+    public Telemetry(string host, int port) =>
+        _tags = [new("messaging.system", "emitter"), new("server.address", host), new("server.port", port)];
+
+    public static bool IsTracing => Source.HasListeners();
+
+    public static bool ObservesOperations => Duration.Enabled || IsTracing;
+
+    public void WatchQueues(Func<(long Send, long Receive)> queueBytes)
+    {
+        _queueBytes = queueBytes;
+        Clients.AddOrUpdate(this, null);
+    }
+
+    public void StopWatchingQueues() => Clients.Remove(this);
+
+    public void CountSent(long messages) => Add(Sent, messages);
+
+    public void CountReceived(long messages) => Add(Received, messages);
+
+    public void CountReconnect() => Add(Reconnects, 1);
+
+    public void CountUnsent(long messages) => Add(Dropped, messages, SendQueue);
+
+    public void CountUnhandled(long messages) => Add(Dropped, messages, ReceiveQueue);
+
+    public Activity? Start(string operation, ActivityKind kind)
+    {
+        Activity? activity = Source.StartActivity(operation, kind, parentContext: default, _tags);
+        activity?.SetTag("messaging.operation.name", operation);
+        if (kind != ActivityKind.Client)
+            activity?.SetTag("messaging.operation.type", kind == ActivityKind.Producer ? "send" : "process");
+        return activity;
+    }
+
+    /// <summary>Times and traces a call that the broker answers.</summary>
+    public async Task<T> ObserveAsync<T>(string operation, ActivityKind kind, Task<T> call)
+    {
+        using Activity? activity = Start(operation, kind);
+        long started = Stopwatch.GetTimestamp();
+        var tags = new TagList(_tags) { { "messaging.operation.name", operation } };
+        try
+        {
+            return await call.ConfigureAwait(false);
+        }
+        catch (Exception error)
+        {
+            tags.Add("error.type", MarkFailed(activity, error));
+            throw;
+        }
+        finally
+        {
+            Duration.Record(Stopwatch.GetElapsedTime(started).TotalSeconds, tags);
+        }
+    }
+
+    public static string MarkFailed(Activity? activity, Exception error)
+    {
+        string type = error is EmitterException known ? known.Kind.ToString() : error.GetType().Name;
+        activity?.SetStatus(ActivityStatusCode.Error).SetTag("error.type", type);
+        return type;
+    }
+
+    private void Add(Counter<long> counter, long value, Tag? extra = null)
+    {
+        if (counter.Enabled && value > 0)
+            counter.Add(value, extra is { } tag ? [.. _tags, tag] : _tags);
+    }
+
+    private static Meter CreateMeter()
+    {
+        var meter = new Meter(SourceName);
+        meter.CreateObservableUpDownCounter("emitter.client.queue.size", MeasureQueues, "By", "Bytes waiting to be sent or handled.");
+        return meter;
+    }
+
+    // Clients of one broker have the same tags, and a collector keeps only one measurement per tag set.
+    private static IEnumerable<Measurement<long>> MeasureQueues()
+    {
+        foreach (var clients in Clients.Select(pair => pair.Key).GroupBy(client => (client._tags[1].Value, client._tags[2].Value)))
+        {
+            var sizes = clients.Select(client => client._queueBytes!()).ToList();
+            Tag[] tags = clients.First()._tags;
+            yield return new(sizes.Sum(size => size.Send), (Tag[])[.. tags, SendQueue]);
+            yield return new(sizes.Sum(size => size.Receive), (Tag[])[.. tags, ReceiveQueue]);
+        }
+    }
+}

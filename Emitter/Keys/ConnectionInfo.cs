@@ -1,0 +1,6 @@
+namespace Emitter;
+
+/// <summary>What the broker knows of the current connection. Each reconnect makes a new one.</summary>
+/// <param name="Id">The connection's id, as others see it in presence.</param>
+/// <param name="Links">Its links: name to channel and options.</param>
+public sealed record ConnectionInfo(string Id, IReadOnlyDictionary<string, string> Links);

@@ -1,0 +1,84 @@
+using Emitter.Connection;
+using Emitter.Messaging;
+using Emitter.Protocol;
+
+namespace Emitter.Links;
+
+/// <summary>One link at the broker, bound again when its key is renewed or the connection replaced.</summary>
+internal sealed class Link(string name, ChannelKey key, string channel, PublishOptions options, BrokerConnection connection, Publisher publisher)
+{
+    private readonly Lock _lock = new();
+    private readonly TaskCompletionSource _freed = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly string _target = channel + Topic.PublishOptions(Topic.Seconds(options.Ttl, nameof(options)), options.Echo);
+    private string? _boundKey;
+    private volatile PublishRoute? _route;
+    private int _isRetired;
+
+    public string Name => name;
+
+    public string Channel => channel;
+
+    public bool IsRetired => Volatile.Read(ref _isRetired) != 0;
+
+    /// <summary>Ends when the link is retired and nothing queued can still use its name.</summary>
+    public Task Freed => _freed.Task;
+
+    public async Task BindAsync(long session, CancellationToken cancellationToken)
+    {
+        string text = await connection.Keys.ResolveAsync(key, cancellationToken).ConfigureAwait(false);
+        Operation operation = BindOperation(text).AheadOn(session);
+        lock (_lock)
+            Bind(text, operation, cancellationToken);
+        await connection.OutcomeOf(operation).ConfigureAwait(false);
+    }
+
+    /// <summary>A link whose first bind is still queued needs no restoring.</summary>
+    public Task RestoreAsync(long session) => _route is null ? Task.CompletedTask : BindAsync(session, CancellationToken.None);
+
+    public ValueTask PublishAsync(ReadOnlyMemory<byte> payload, CancellationToken cancellationToken)
+    {
+        ObjectDisposedException.ThrowIf(IsRetired, "ChannelLink");
+        return key.IsRenewable ? PublishRenewableAsync(payload.ToArray(), cancellationToken) : publisher.SendAsync(_route!, payload, options, cancellationToken);
+    }
+
+    public void Retire()
+    {
+        if (Interlocked.Exchange(ref _isRetired, 1) != 0)
+            return;
+
+        // Queued messages carry the name, so it stays bound, through reconnects too, until the broker has had them.
+        Operation ping = Operation.Ping();
+        (ping.HasNoDeadline, ping.IsUrgent) = (true, false);
+        connection.Enqueue(ping, CancellationToken.None);
+        ping.Task.IgnoreFailure();
+        ping.Task.ContinueWith(_ => _freed.SetResult(), TaskScheduler.Default);
+    }
+
+    private ValueTask PublishRenewableAsync(byte[] payload, CancellationToken cancellationToken) => new(connection.Keys.UseAsync(key, async text =>
+    {
+        lock (_lock)
+        {
+            // With no session there is nothing to bind: the restore will use the latest key.
+            if (text != _boundKey && connection.Queue.Session is not 0 and long session)
+            {
+                Operation operation = BindOperation(text);
+                operation.Session = session;
+                operation.Task.IgnoreFailure();
+                Bind(text, operation, CancellationToken.None);
+            }
+        }
+        await publisher.SendAsync(_route!, payload, options, cancellationToken).ConfigureAwait(false);
+        return true;
+    }, cancellationToken));
+
+    private Operation BindOperation(string text) =>
+        Operation.Request(OperationKind.Link, channel, new LinkRequest { Name = name, Key = text, Channel = _target }, WireJson.Default.LinkRequest);
+
+    private void Bind(string text, Operation operation, CancellationToken cancellationToken)
+    {
+        // A link's first publish is confirmed whatever its key has done elsewhere: the key may not cover this channel.
+        if (text != _boundKey)
+            (_boundKey, _route) = (text, new PublishRoute(channel, name, new KeyTrust()));
+        connection.Enqueue(operation, cancellationToken);
+    }
+}

@@ -1,0 +1,89 @@
+using Emitter.Connection;
+using Emitter.Messaging;
+using Emitter.Protocol;
+using Emitter.Routing;
+
+namespace Emitter.Links;
+
+/// <summary>Hands out link names, and restores the links after a reconnect.</summary>
+internal sealed class LinkTable(BrokerConnection connection, Dispatcher dispatcher, Publisher publisher, Subscriber subscriber)
+{
+    private const string Alphabet = "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
+
+    private readonly Lock _lock = new();
+    private readonly Dictionary<string, Link> _links = [];
+
+    // The two-character names first: the application is likelier to choose a single letter for itself.
+    private static IEnumerable<string> Names =>
+        Alphabet.Reverse().SelectMany(first => Alphabet.Select(second => $"{first}{second}")).Concat(Alphabet.Select(only => $"{only}"));
+
+    public async Task<ChannelLink> CreateAsync(ChannelKey key, string channel, Delegate? handler, LinkOptions options, CancellationToken cancellationToken)
+    {
+        KeyText.Check(key, channel);
+        string name = ChannelName.Concrete(channel);
+        if (options.Name is { } given && (given.Length is < 1 or > 2 || !given.All(char.IsAsciiLetterOrDigit)))
+            throw new ArgumentException("A link's name is one or two ASCII letters or digits.", nameof(options));
+
+        Link? previous;
+        lock (_lock)
+            previous = options.Name is null ? null : _links.GetValueOrDefault(options.Name);
+        if (previous is { IsRetired: true } && !await previous.Freed.EndsWithinAsync(connection.Settings.OperationTimeout, connection.Settings.Time, cancellationToken).ConfigureAwait(false))
+            throw new EmitterException(EmitterErrorKind.Timeout, $"The link name '{previous.Name}' is still in use by queued messages.") { Channel = name };
+
+        Link link = Reserve(key, name, options);
+        try
+        {
+            await link.BindAsync(0, cancellationToken).ConfigureAwait(false);
+
+            // An ordinary subscribe, because the link's own would fail in silence.
+            return new ChannelLink(link, handler is null
+                ? null
+                : await subscriber.SubscribeAsync(key, name, handler, SubscribeOptions.Default, cancellationToken).ConfigureAwait(false));
+        }
+        catch
+        {
+            link.Retire();
+            throw;
+        }
+    }
+
+    public Task RestoreAsync(long session)
+    {
+        List<Link> links;
+        lock (_lock)
+        {
+            ForgetFreed();
+            links = [.. _links.Values];
+        }
+        return Task.WhenAll(links.Select(async link =>
+        {
+            try
+            {
+                await link.RestoreAsync(session).ConfigureAwait(false);
+            }
+            catch (EmitterException error) when (error.Kind == EmitterErrorKind.Refused)
+            {
+                dispatcher.Report(error);
+            }
+        }));
+    }
+
+    private Link Reserve(ChannelKey key, string channel, LinkOptions options)
+    {
+        lock (_lock)
+        {
+            ForgetFreed();
+            string name = options.Name ?? Names.FirstOrDefault(free => !_links.ContainsKey(free))
+                ?? throw new EmitterException(EmitterErrorKind.QueueFull, $"All {_links.Count} link names are in use. Dispose a link.") { Channel = channel };
+            if (_links.TryGetValue(name, out Link? taken))
+                throw new ArgumentException($"The link name '{name}' already stands for '{taken.Channel}'. Dispose that link, or leave the name unset.", nameof(options));
+            return _links[name] = new Link(name, key, channel, options.Publish, connection, publisher);
+        }
+    }
+
+    private void ForgetFreed()
+    {
+        foreach (Link link in _links.Values.Where(link => link.Freed.IsCompleted).ToList())
+            _links.Remove(link.Name);
+    }
+}

@@ -1,0 +1,52 @@
+using Emitter.History;
+using Emitter.Protocol;
+using Emitter.Routing;
+
+namespace Emitter.Messaging;
+
+/// <summary>One handler's or stream's subscription.</summary>
+internal sealed class MessageListener(Subscriber owner, ChannelFilter filter, ChannelKey key, SubscribeOptions options, Mailbox<Message> mailbox)
+    : Listener(filter, key, mailbox)
+{
+    private Checkpointer? _checkpointer;
+
+    public SubscribeOptions Options => options;
+
+    public ReplayGate Gate { get; } = new(mailbox, options);
+
+    /// <summary>Set once a fixed key has been refused a retained message, so that reconnects do not ask again.</summary>
+    public bool CannotLoad { get; set; }
+
+    private bool ReplaysOnRestore => options.FollowsStore && !CannotLoad;
+
+    public HistoryQuery Query(long session) => new(Key, ChannelName.WithoutHash(Filter.Channel)) { Session = session };
+
+    /// <summary>On the read loop.</summary>
+    public void Deliver(Message message, ulong fingerprint)
+    {
+        if (Gate.Pass(message, fingerprint))
+            (_checkpointer ??= owner.CreateCheckpointer(this)).NoteLogged();
+    }
+
+    public override void BeforeRestore(long session)
+    {
+        if (ReplaysOnRestore)
+            Gate.Hold(session);
+    }
+
+    public override async Task RestoreAsync(long session)
+    {
+        await owner.Replayer.JoinAsync(this, Topic.ReplayOptions(0), session, null, CancellationToken.None).ConfigureAwait(false);
+        if (ReplaysOnRestore)
+            _ = owner.Replayer.ResumeAsync(this, session);
+    }
+
+    public override Task LeaveAsync() => owner.Table.RemoveQuietlyAsync(this);
+
+    public override Task StopAsync(EmitterException? cause)
+    {
+        Task stopped = base.StopAsync(cause);
+        _checkpointer?.Dispose();
+        return stopped;
+    }
+}

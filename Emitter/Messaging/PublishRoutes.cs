@@ -1,0 +1,65 @@
+using System.Collections.Concurrent;
+using Emitter.Protocol;
+
+namespace Emitter.Messaging;
+
+/// <summary>A checked destination.</summary>
+/// <param name="Channel">For errors.</param>
+/// <param name="Topic">What goes on the wire.</param>
+/// <param name="Trust">Of its key.</param>
+internal sealed record PublishRoute(string Channel, string Topic, KeyTrust Trust)
+{
+    public override string ToString() => Channel;
+}
+
+/// <summary>Whether the broker has accepted a publish with a key since it last refused any.</summary>
+internal sealed class KeyTrust
+{
+    public volatile int AcceptedAfterRefusals = -1;
+}
+
+/// <summary>Remembers checked channels and their topics, so that publishing to one again checks and allocates nothing.</summary>
+internal sealed class PublishRoutes
+{
+    private const int MaxEntries = 16 * 1024;
+
+    private readonly ConcurrentDictionary<Address, Entry> _routes = new(concurrencyLevel: 1, capacity: 7);
+    private readonly ConcurrentDictionary<string, KeyTrust> _keys = new(concurrencyLevel: 1, capacity: 7);
+    private Entry? _last;
+
+    public PublishRoute Get(string? key, string channel, PublishOptions options)
+    {
+        var address = new Address(key, channel, options.Ttl, options.Echo);
+        if (_last is { } last && last.Address.Equals(address))
+            return last.Route;
+        return (_last = _routes.TryGetValue(address, out Entry? entry) ? entry : Add(address)).Route;
+    }
+
+    public KeyTrust TrustOf(string key)
+    {
+        if (_keys.TryGetValue(key, out KeyTrust? trust))
+            return trust;
+        if (_keys.Count >= MaxEntries)
+            _keys.Clear();
+        return _keys.GetOrAdd(key, new KeyTrust());
+    }
+
+    private Entry Add(Address address)
+    {
+        KeyText.Check(address.Key!, address.Channel);
+        string name = ChannelName.Concrete(address.Channel);
+        string options = Topic.PublishOptions(Topic.Seconds(address.Ttl, "options"), address.Echo);
+        if (_routes.Count >= MaxEntries)
+            _routes.Clear();
+        return _routes[address] = new Entry(address, new PublishRoute(name, Topic.Of(address.Key!, name, options), TrustOf(address.Key!)));
+    }
+
+    private sealed record Entry(Address Address, PublishRoute Route);
+
+    private readonly record struct Address(string? Key, string Channel, TimeSpan? Ttl, bool Echo)
+    {
+        // Keys are random, so a few of their characters are as good as all.
+        public override int GetHashCode() =>
+            HashCode.Combine(Channel, Ttl, Key is { Length: KeyText.Length } ? Key[8] | (Key[16] << 8) | (Key[24] << 16) | (Key[31] << 24) : 0);
+    }
+}

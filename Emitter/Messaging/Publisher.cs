@@ -1,0 +1,116 @@
+using System.Buffers;
+using System.Diagnostics;
+using System.Runtime.CompilerServices;
+using System.Text;
+using Emitter.Connection;
+using Emitter.Diagnostics;
+using Emitter.Protocol;
+using MQTTnet.Protocol;
+
+namespace Emitter.Messaging;
+
+/// <summary>Publishes. Every path copies the payload before it returns, so the caller may reuse its buffer at once.</summary>
+internal sealed class Publisher(BrokerConnection connection)
+{
+    private readonly ConditionalWeakTable<KeySource, Turnstile> _turnstiles = [];
+    private int _refusals;
+
+    public PublishRoutes Routes { get; } = new();
+
+    /// <summary>The broker does not say which key it refused, so every key has to prove itself again.</summary>
+    public void NoteRefusal() => Interlocked.Increment(ref _refusals);
+
+    public ValueTask PublishAsync(ChannelKey key, string channel, string text, PublishOptions options, CancellationToken cancellationToken)
+    {
+        ArgumentNullException.ThrowIfNull(text);
+        connection.CheckSize(text.Length, nameof(text));
+        byte[] buffer = ArrayPool<byte>.Shared.Rent(Encoding.UTF8.GetMaxByteCount(text.Length));
+        try
+        {
+            return PublishAsync(key, channel, buffer.AsMemory(0, Encoding.UTF8.GetBytes(text, buffer)), options, cancellationToken);
+        }
+        finally
+        {
+            ArrayPool<byte>.Shared.Return(buffer);
+        }
+    }
+
+    public ValueTask PublishAsync(ChannelKey key, string channel, ReadOnlyMemory<byte> payload, PublishOptions options, CancellationToken cancellationToken)
+    {
+        if (key.Source is not { } source)
+            return SendAsync(Routes.Get(key.FixedText, channel, options), payload, options, cancellationToken);
+
+        Turnstile turnstile = _turnstiles.GetValue(source, static _ => new Turnstile());
+        if (!turnstile.IsEmpty || connection.Keys.Current(key) is not { } text)
+            return SendWhenKeyIsKnownAsync(key, turnstile, ChannelName.Concrete(channel), payload.ToArray(), options, cancellationToken);
+        ValueTask sent = SendAsync(Routes.Get(text, channel, options), payload, options, cancellationToken);
+        return sent.IsCompletedSuccessfully ? sent : RetryIfRefusedAsync(sent, source, text, channel, payload.ToArray(), options, cancellationToken);
+    }
+
+    public ValueTask SendAsync(PublishRoute route, ReadOnlyMemory<byte> payload, PublishOptions options, CancellationToken cancellationToken)
+    {
+        if (cancellationToken.IsCancellationRequested)
+            return ValueTask.FromCanceled(cancellationToken);
+        if (options.Delivery == Delivery.AtLeastOnce)
+            return SendConfirmedAsync(route, payload, options.Retain, OnLoss.Repeat, cancellationToken);
+        if (connection.Queue.IsOpen ? !IsTrusted(route.Trust) : KeySource.CallerIsProvider)
+            return SendConfirmedAsync(route, payload, options.Retain, OnLoss.Release, cancellationToken);
+
+        CheckSize(route, payload, idBytes: 0);
+        using Activity? activity = Telemetry.IsTracing ? connection.Settings.Telemetry.Start("send", ActivityKind.Producer) : null;
+        ReadOnlySpan<byte> header = PacketCodec.PublishHeader(route.Topic, payload, MqttQualityOfServiceLevel.AtMostOnce, options.Retain);
+        if (connection.Queue.TryPublish(header, payload.Span))
+            return default;
+        var waiting = new Operation(OperationKind.QueuedPublish, route.Channel, PacketCodec.Join(header, payload.Span)) { IsUrgent = false };
+        connection.Enqueue(waiting, cancellationToken);
+        return new ValueTask(waiting.Task);
+    }
+
+    public ValueTask SendConfirmedAsync(PublishRoute route, ReadOnlyMemory<byte> payload, bool retain, OnLoss onLoss, CancellationToken cancellationToken)
+    {
+        CheckSize(route, payload, idBytes: 2);
+        var operation = new Operation(OperationKind.Publish, route.Channel, PacketCodec.Publish(route.Topic, payload, MqttQualityOfServiceLevel.AtLeastOnce, retain))
+        {
+            OnLoss = onLoss,
+            Accepted = IsTrusted(route.Trust) ? null : TrustOnAcceptance(route.Trust),
+        };
+        return new ValueTask(connection.SendAsync(operation, cancellationToken));
+    }
+
+    private bool IsTrusted(KeyTrust trust) => trust.AcceptedAfterRefusals == Volatile.Read(ref _refusals);
+
+    private Action TrustOnAcceptance(KeyTrust trust)
+    {
+        int refusals = Volatile.Read(ref _refusals);
+        return () => trust.AcceptedAfterRefusals = refusals;
+    }
+
+    // Topics are ASCII, so characters are bytes.
+    private void CheckSize(PublishRoute route, ReadOnlyMemory<byte> payload, int idBytes) =>
+        connection.CheckSize(2L + route.Topic.Length + idBytes + payload.Length, nameof(payload));
+
+    private async ValueTask SendWhenKeyIsKnownAsync(
+        ChannelKey key, Turnstile turnstile, string channel, byte[] payload, PublishOptions options, CancellationToken cancellationToken)
+    {
+        Task<string> resolving = connection.Keys.ResolveAsync(key, cancellationToken).AsTask();
+        resolving.IgnoreFailure();
+        Task sent;
+        using (await turnstile.EnterAsync().ConfigureAwait(false))
+            sent = SendAsync(Routes.Get(await resolving.ConfigureAwait(false), channel, options), payload, options, cancellationToken).AsTask();
+        await RetryIfRefusedAsync(new ValueTask(sent), key.Source!, resolving.Result, channel, payload, options, cancellationToken).ConfigureAwait(false);
+    }
+
+    private async ValueTask RetryIfRefusedAsync(
+        ValueTask sent, KeySource source, string stale, string channel, byte[] payload, PublishOptions options, CancellationToken cancellationToken)
+    {
+        try
+        {
+            await sent.ConfigureAwait(false);
+        }
+        catch (EmitterException error) when (error.IsUnauthorized)
+        {
+            string renewed = await connection.Keys.RenewAsync(source, stale, cancellationToken).ConfigureAwait(false);
+            await SendAsync(Routes.Get(renewed, channel, options), payload, options, cancellationToken).ConfigureAwait(false);
+        }
+    }
+}

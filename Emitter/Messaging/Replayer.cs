@@ -1,0 +1,213 @@
+using Emitter.Connection;
+using Emitter.History;
+using Emitter.Protocol;
+using Emitter.Routing;
+
+namespace Emitter.Messaging;
+
+/// <summary>
+/// Puts stored messages in front of live ones: the replay that a new subscription asks for, and after a reconnect the catch-up
+/// or the changed retained message. It subscribes first and reads the store second, so nothing falls between the two.
+/// </summary>
+internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatcher, HistoryReader history, ListenerTable<MessageListener> table, Matcher matcher)
+{
+    private const string LimitAdvice = "Ask for less, or raise MaxReplayBytes.";
+    private const int BrokerReplayBytes = 65_536;
+    private const int BrokerReplayMessages = 10_000;
+    private const int RetainedLookBack = 16;
+
+    public BrokerReplays BrokerReplays { get; } = new();
+
+    public async Task<long> JoinAsync(MessageListener listener, string replayOptions, long session, Action? accepted, CancellationToken cancellationToken)
+    {
+        string path = listener.Filter.Path;
+        Outcome outcome = await connection.Keys.UseAsync(listener.Key, key => table.JoinAsync(listener,
+            new Operation(OperationKind.Subscribe, path, PacketCodec.Subscribe(Topic.Of(key, path, replayOptions))) { Accepted = accepted }.AheadOn(session),
+            cancellationToken), cancellationToken).ConfigureAwait(false);
+        return outcome.Session;
+    }
+
+    /// <summary>A first subscribe, which leaves the gate held. Returns its session, and what opens the gate.</summary>
+    public async Task<(long Session, Action Open)> StartAsync(MessageListener listener, bool mayOverlap, CancellationToken cancellationToken)
+    {
+        (SubscribeOptions options, ReplayGate gate) = (listener.Options, listener.Gate);
+        bool retainedOnly = options.Last is null && !options.HasRange && !options.CatchUp;
+
+        // With nobody else to hear it, the broker's own replay of the retained message is right, and costs no request.
+        if (retainedOnly && !mayOverlap)
+            return (await JoinAsync(listener, "", 0, null, cancellationToken).ConfigureAwait(false), () => gate.Open(0));
+
+        long session = await JoinAsync(listener, Topic.ReplayOptions(0), 0, gate.Reset, cancellationToken).ConfigureAwait(false);
+        if (!options.FollowsStore || listener.IsStopped)
+            return (session, () => gate.Open(0));
+
+        HistoryQuery query = listener.Query(session) with { IsSpeculative = retainedOnly };
+        int? last = options.Last ?? (options.HasRange ? null : 1);
+        try
+        {
+            List<StoredMessage> baseline = last == 0 || options.HasRange ? await ReadAsync(listener, query with { Last = 1 }, cancellationToken).ConfigureAwait(false) : [];
+            List<StoredMessage> asked = await ReadAsync(listener, query with { Last = last, From = options.From, Until = options.Until }, cancellationToken).ConfigureAwait(false);
+            if (!retainedOnly || asked is not [{ MayBeAltered: true }])
+            {
+                StoredId? newest = asked is [.., var latest] && (baseline is [] || latest.StoredId.IsNewerThan(baseline[0].StoredId)) ? latest.StoredId : baseline.FirstOrDefault()?.StoredId;
+                return (session, await PrepareOpenAsync(listener, query, 0, asked, newest, cancellationToken).ConfigureAwait(false));
+            }
+        }
+        catch (EmitterException error) when (error.IsUnauthorized && retainedOnly)
+        {
+            listener.CannotLoad = !listener.Key.IsRenewable;
+            return (session, () => gate.Open(0));
+        }
+        catch (EmitterException error) when (error.IsUnknownRequest || (error.Kind == EmitterErrorKind.ReplyDropped && last <= 1))
+        {
+            if (options.CatchUp && error.IsUnknownRequest)
+                ReportGap(listener, "cannot catch up after an outage", error);
+        }
+
+        gate.Reset();
+        await ReplayFromBrokerAsync(listener, session, last ?? BrokerReplayMessages, options, cancellationToken).ConfigureAwait(false);
+        return (session, () => gate.Open(0));
+    }
+
+    /// <summary>After a restore's subscribe. It opens the gate whatever happens, except that a catch-up waits for the next session.</summary>
+    public async Task ResumeAsync(MessageListener listener, long session)
+    {
+        try
+        {
+            await (listener.Options.CatchUp ? CatchUpAsync(listener, session) : CheckRetainedAsync(listener, session)).ConfigureAwait(false);
+        }
+        catch (EmitterException error)
+        {
+            bool isLost = connection.Queue.Session != session;
+            if (isLost && listener.Options.CatchUp)
+                return;
+            if (!isLost)
+                ReportGap(listener, "may have missed stored messages during the outage", error);
+        }
+        listener.Gate.Open(session);
+    }
+
+    private async Task CatchUpAsync(MessageListener listener, long session)
+    {
+        HistoryQuery query = listener.Query(session);
+        List<StoredMessage> stored = [];
+        try
+        {
+            await history.CollectAsync(query with { After = listener.Gate.Cursor }, stored, listener.Options.MaxReplayBytes, "Raise MaxReplayBytes.", default).ConfigureAwait(false);
+        }
+        catch (EmitterException error) when (connection.Queue.Session == session)
+        {
+            ReportGap(listener, $"has caught up on the newest {stored.Count} stored messages only, and may have missed older ones", error);
+            if (error.IsUnknownRequest)
+                await ReplayFromBrokerAsync(listener, session, 1, SubscribeOptions.Default, default).ConfigureAwait(false);
+        }
+
+        stored.Reverse();
+        var delivered = new Tally(listener.Gate.Delivered());
+        List<StoredMessage> missed = stored.FindAll(message => !delivered.TryTake(message));
+        (await PrepareOpenAsync(listener, query, session, missed, stored.LastOrDefault()?.StoredId, default).ConfigureAwait(false))();
+    }
+
+    private async Task CheckRetainedAsync(MessageListener listener, long session)
+    {
+        HistoryQuery query = listener.Query(session) with { IsSpeculative = true };
+        try
+        {
+            if (await ReadAsync(listener, query with { After = listener.Gate.Cursor, Last = 1 }, default).ConfigureAwait(false) is not [var retained])
+                return;
+            if (!retained.MayBeAltered)
+            {
+                bool changed = await HasChangedAsync(listener, query, retained).ConfigureAwait(false);
+                (await PrepareOpenAsync(listener, query, session, changed ? [retained] : [], retained.StoredId, default).ConfigureAwait(false))();
+                return;
+            }
+        }
+        catch (EmitterException error) when (error.IsUnauthorized)
+        {
+            listener.CannotLoad = !listener.Key.IsRenewable;
+            return;
+        }
+        catch (EmitterException error) when (error.IsUnknownRequest || error.Kind == EmitterErrorKind.ReplyDropped)
+        {
+            // The broker's own replay can still bring it.
+        }
+        await ReplayFromBrokerAsync(listener, session, 1, SubscribeOptions.Default, default).ConfigureAwait(false);
+    }
+
+    /// <summary>Whether the retained message differs from the last stored one that the handler was given.</summary>
+    private async Task<bool> HasChangedAsync(MessageListener listener, HistoryQuery query, StoredMessage retained)
+    {
+        ulong[] delivered = listener.Gate.Delivered();
+        int seenAt = Array.LastIndexOf(delivered, Tally.Of(retained));
+        if (seenAt < 0 || seenAt == delivered.Length - 1)
+            return seenAt < 0;
+
+        // Other messages followed it. If they are in the store, before it, then it has been published anew.
+        List<StoredMessage> earlier = await ReadAsync(listener, query with { Before = retained.StoredId, After = listener.Gate.Cursor, Last = RetainedLookBack }, default).ConfigureAwait(false);
+        return earlier.Exists(message => Array.LastIndexOf(delivered, Tally.Of(message)) > seenAt);
+    }
+
+    /// <summary>Takes out of a replay what has also arrived live, and returns what opens the gate with the rest.</summary>
+    private async Task<Action> PrepareOpenAsync(
+        MessageListener listener, HistoryQuery query, long gateSession, List<StoredMessage> replay, StoredId? newest, CancellationToken cancellationToken)
+    {
+        List<Message> both = [];
+        if (replay.Count > 0)
+        {
+            // The broker stores a message before it delivers it, so give those in between time to arrive.
+            await connection.SendAsync(Operation.Ping().AheadOn(query.Session), cancellationToken).ConfigureAwait(false);
+            var live = new Tally(listener.Gate.HeldOnThisSession());
+            if (replay.Exists(message => live.Count(Tally.Of(message)) > 0))
+            {
+                // A live message that equals a stored one may be a later, equal message. If so, it is in the store by now.
+                foreach (StoredMessage later in await ReadAsync(listener, query with { After = newest }, cancellationToken).ConfigureAwait(false))
+                    live.TryTake(later);
+                both = [.. Enumerable.Reverse(replay).Where(live.TryTake)];
+                replay.RemoveAll(new HashSet<Message>(both).Contains);
+            }
+        }
+
+        // The store matches by prefix, whatever the matcher.
+        if (matcher == Matcher.Mqtt)
+            replay.RemoveAll(message => !ReverseTrie.Matches(listener.Filter.Channel, message.Channel, matcher));
+        return () => listener.Gate.Open(gateSession, replay, newest, new Tally(both));
+    }
+
+    /// <summary>Oldest first.</summary>
+    private async Task<List<StoredMessage>> ReadAsync(MessageListener listener, HistoryQuery query, CancellationToken cancellationToken)
+    {
+        List<StoredMessage> messages = [];
+        await history.CollectAsync(query, messages, listener.Options.MaxReplayBytes, LimitAdvice, cancellationToken).ConfigureAwait(false);
+        messages.Reverse();
+        return messages;
+    }
+
+    private async Task ReplayFromBrokerAsync(MessageListener listener, long session, int last, SubscribeOptions range, CancellationToken cancellationToken)
+    {
+        Action replayed = BrokerReplays.Expect(last);
+        try
+        {
+            await JoinAsync(listener, Topic.ReplayOptions(last, range.From, range.Until), session, replayed, cancellationToken).ConfigureAwait(false);
+        }
+        finally
+        {
+            replayed();
+        }
+
+        // The broker stops in silence when a message, with its channel and id, would take the replay over its limit.
+        List<int> sizes = listener.Gate.HeldOnThisSession().ConvertAll(message => message.Payload.Length + (3 * message.Channel.Length) + 20);
+        if (sizes.Count > 0 && sizes.Count < last && sizes.Sum() + sizes.Max() > BrokerReplayBytes)
+            ReportGap(listener, $"got {sizes.Count} stored messages and may lack older ones: this broker has no history request, and its own replay stops at 64 KiB", null);
+    }
+
+    private void ReportGap(MessageListener listener, string what, EmitterException? cause)
+    {
+        if (listener.IsStopped)
+            return;
+        dispatcher.Report(new(EmitterErrorKind.Incomplete, $"The subscription on '{listener.Filter.Channel}' {what}. {cause?.Message}".TrimEnd(), cause)
+        {
+            Channel = listener.Filter.Channel,
+            Status = cause?.Status ?? 0,
+        });
+    }
+}

@@ -1,0 +1,124 @@
+using Emitter.Connection;
+using Emitter.History;
+using Emitter.Protocol;
+using Emitter.Routing;
+
+namespace Emitter.Messaging;
+
+/// <summary>Makes subscriptions, and routes incoming messages to them.</summary>
+internal sealed class Subscriber
+{
+    private readonly BrokerConnection _connection;
+    private readonly Dispatcher _dispatcher;
+    private readonly HistoryReader _history;
+    private readonly Matcher _matcher;
+
+    // The read loop's: the last channel's matches, good until the trie changes.
+    private readonly List<ListenerGroup<MessageListener>> _matches = [];
+    private string? _matchedChannel;
+    private int _matchedVersion;
+    private ulong _channelHash;
+
+    public Subscriber(BrokerConnection connection, Dispatcher dispatcher, HistoryReader history, Matcher matcher)
+    {
+        (_connection, _dispatcher, _history, _matcher) = (connection, dispatcher, history, matcher);
+        Table = new(connection, dispatcher, matcher, "subscription",
+            (key, filter) => new Operation(OperationKind.Unsubscribe, filter.Path, PacketCodec.Unsubscribe(Topic.Of(key, filter.Path))));
+        Replayer = new Replayer(connection, dispatcher, history, Table, matcher);
+    }
+
+    public ListenerTable<MessageListener> Table { get; }
+
+    public Replayer Replayer { get; }
+
+    public async Task<Subscription> SubscribeAsync(
+        ChannelKey key, string channel, Delegate handler, SubscribeOptions options, CancellationToken cancellationToken, bool isInternal = false)
+    {
+        ArgumentNullException.ThrowIfNull(handler);
+        ChannelFilter filter = Check(key, channel, ref options);
+        var mailbox = new HandlerMailbox<Message>(MailboxFor(filter, options), _dispatcher, handler, isInternal);
+        return new Subscription(await StartAsync(new MessageListener(this, filter, key, options, mailbox), cancellationToken).ConfigureAwait(false));
+    }
+
+    public async Task<Subscription<T>> StreamAsync<T>(
+        ChannelKey key, string channel, SubscribeOptions options, Func<IAsyncEnumerable<Message>, IAsyncEnumerable<T>> convert, CancellationToken cancellationToken)
+    {
+        ChannelFilter filter = Check(key, channel, ref options);
+        var mailbox = new StreamMailbox<Message>(MailboxFor(filter, options), _dispatcher);
+        Listener listener = await StartAsync(new MessageListener(this, filter, key, options, mailbox), cancellationToken).ConfigureAwait(false);
+        return new Subscription<T>(listener, convert(mailbox.ReadAllAsync(CancellationToken.None)));
+    }
+
+    public Task UnsubscribeAsync(string channel, CancellationToken cancellationToken) => Table.RemoveAllAsync<MessageListener>(ChannelFilter.Parse(channel, _matcher), cancellationToken);
+
+    public Checkpointer CreateCheckpointer(MessageListener listener) => new(listener, _connection, _history);
+
+    /// <summary>On the read loop.</summary>
+    public bool IsSubscribedTo(string channel) => Match(channel).Count > 0;
+
+    /// <summary>On the read loop.</summary>
+    public void Route(string channel, ReadOnlySpan<byte> payload)
+    {
+        List<ListenerGroup<MessageListener>> groups = Match(channel);
+        if (groups.Count == 0)
+            return;
+
+        var message = new Message(channel, payload.ToArray());
+        ulong fingerprint = Fingerprint.Of(_channelHash, payload);
+        BrokerReplays replays = Replayer.BrokerReplays;
+        bool mayBeReplay = replays.IsExpecting;
+        bool wasRepeat = false;
+        foreach (ListenerGroup<MessageListener> group in groups)
+        {
+            ReadOnlySpan<MessageListener> members = group.Members;
+
+            // The broker counts a connection as one member of a share group, so the handlers here take turns.
+            if (group.Filter.IsShared && members.Length > 1)
+                members = members.Slice((int)(group.Turn++ % members.Length), 1);
+            foreach (MessageListener listener in members)
+            {
+                if (mayBeReplay && replays.IsRepeat(fingerprint, listener.Gate.Delivered()))
+                    wasRepeat = true;
+                else
+                    listener.Deliver(message, fingerprint);
+            }
+        }
+        if (wasRepeat)
+            replays.NoteRepeat();
+    }
+
+    private List<ListenerGroup<MessageListener>> Match(string channel)
+    {
+        int version = Table.Trie.Version;
+        if (!ReferenceEquals(channel, _matchedChannel) || version != _matchedVersion)
+        {
+            (_matchedChannel, _matchedVersion, _channelHash) = (channel, version, Fingerprint.OfChannel(channel));
+            _matches.Clear();
+            Table.Trie.Match(channel, _matches);
+        }
+        return _matches;
+    }
+
+    private ChannelFilter Check(ChannelKey key, string channel, ref SubscribeOptions options)
+    {
+        KeyText.Check(key, channel);
+        ChannelFilter filter = ChannelFilter.Parse(channel, _matcher, options.ShareGroup);
+        Topic.CheckRange(options.Last, options.From, options.Until, nameof(options));
+        if (options.MaxQueueBytes <= 0 || options.MaxReplayBytes <= 0)
+            throw new ArgumentOutOfRangeException(nameof(options), "MaxQueueBytes and MaxReplayBytes must be positive.");
+        if (filter.IsShared && (options.AsksForReplay || options.CatchUp))
+            throw new ArgumentException("A share group cannot replay or catch up: every member would get the same stored messages.", nameof(options));
+        if (filter.IsShared)
+            options = options with { Last = 0 };
+        return filter;
+    }
+
+    private MailboxSettings MailboxFor(ChannelFilter filter, SubscribeOptions options) =>
+        new(filter.Channel, options.MaxQueueBytes, options.Overflow == OverflowPolicy.PauseConnection ? _connection.Throttle : null);
+
+    private async Task<Listener> StartAsync(MessageListener listener, CancellationToken cancellationToken)
+    {
+        await Table.StartAsync(listener, mayOverlap => Replayer.StartAsync(listener, mayOverlap, cancellationToken)).ConfigureAwait(false);
+        return listener;
+    }
+}

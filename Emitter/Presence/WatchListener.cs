@@ -1,0 +1,75 @@
+using Emitter.Protocol;
+using Emitter.Routing;
+
+namespace Emitter.Presence;
+
+/// <summary>A presence handler or stream. Changes can overtake the status, so they are held until it has been delivered.</summary>
+internal sealed class WatchListener(PresenceService service, ChannelFilter filter, ChannelKey key, PresenceOptions options, Mailbox<PresenceEvent> mailbox)
+    : PresenceListener(service, filter, key, mailbox)
+{
+    private const int MaxHeld = 100_000;
+
+    private readonly Lock _lock = new();
+    private Queue<PresenceEvent>? _held = new();
+
+    public override void Deliver(PresenceEvent change)
+    {
+        bool isHeld, isOver;
+        lock (_lock)
+        {
+            _held?.Enqueue(change);
+            (isHeld, isOver) = (_held is not null, _held?.Count > MaxHeld && _held.TryDequeue(out _));
+        }
+        if (!isHeld)
+            mailbox.Post(change, change.Weight);
+        else if (isOver)
+            mailbox.NoteDropped(1);
+    }
+
+    public override async Task<(long Session, Action Open)> StartAsync(CancellationToken cancellationToken)
+    {
+        long session = await WatchAsync(0, cancellationToken).ConfigureAwait(false);
+        PresenceEvent? status = await StatusAsync(session, cancellationToken).ConfigureAwait(false);
+        return (session, () => Open(status));
+    }
+
+    public override void BeforeRestore(long session)
+    {
+        lock (_lock)
+        {
+            Open(null);
+            _held = new();
+        }
+    }
+
+    public override async Task RestoreAsync(long session)
+    {
+        await WatchAsync(session, CancellationToken.None).ConfigureAwait(false);
+        PresenceEvent? status = null;
+        try
+        {
+            status = await StatusAsync(session, CancellationToken.None).ConfigureAwait(false);
+        }
+        catch (EmitterException error) when (Connection.Queue.Session == session)
+        {
+            ReportIncomplete($"The presence watch on '{Filter.Channel}' is restored without a fresh status.", error);
+        }
+        Open(status);
+    }
+
+    private async Task<PresenceEvent?> StatusAsync(long session, CancellationToken cancellationToken) => options.InitialStatus && !IsStopped
+        ? await PresenceWire.StatusAsync(Connection, Key, Filter.Path, session, cancellationToken).ConfigureAwait(false)
+        : null;
+
+    private void Open(PresenceEvent? status)
+    {
+        lock (_lock)
+        {
+            if (status is not null)
+                mailbox.Post(status, status.Weight, beyondBound: true);
+            foreach (PresenceEvent change in _held ?? [])
+                mailbox.Post(change, change.Weight, beyondBound: true);
+            _held = null;
+        }
+    }
+}

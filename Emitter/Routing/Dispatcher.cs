@@ -1,0 +1,97 @@
+using Emitter.Diagnostics;
+using Microsoft.Extensions.Logging;
+
+namespace Emitter.Routing;
+
+/// <summary>Decides where the application's code runs, and carries the client's events and errors to it.</summary>
+internal sealed class Dispatcher
+{
+    // Room for 10,000 events behind a stuck event handler.
+    private const int BytesPerEvent = 1024;
+    private const long MaxEventBytes = 10_000 * BytesPerEvent;
+
+    private static readonly AsyncLocal<Mailbox?> Running = new();
+
+    private readonly ContextPump? _pump;
+    private readonly ILogger _logger;
+    private readonly Action<EmitterException> _raiseError;
+    private readonly HandlerMailbox<Action> _events;
+
+    public Dispatcher(SynchronizationContext? context, ILogger logger, Telemetry telemetry, Action<EmitterException> raiseError)
+    {
+        (_logger, Telemetry, _raiseError) = (logger, telemetry, raiseError);
+        _pump = context is null ? null : new ContextPump(context, logger);
+        _events = new HandlerMailbox<Action>(new MailboxSettings(null, MaxEventBytes), this, (Action<Action>)(raise => raise()));
+    }
+
+    /// <summary>The mailbox whose handler the caller is inside, so that a handler which unsubscribes does not wait for itself.</summary>
+    public static Mailbox? RunningMailbox
+    {
+        get => Running.Value;
+        set => Running.Value = value;
+    }
+
+    public Telemetry Telemetry { get; }
+
+    public void Schedule(IRunnable mailbox, bool onThreadPool)
+    {
+        if (_pump is null || onThreadPool)
+            ThreadPool.UnsafeQueueUserWorkItem(mailbox, preferLocal: false);
+        else
+            _pump.Schedule(mailbox);
+    }
+
+    public void Post(Action raise) => _events.Post(raise, BytesPerEvent);
+
+    /// <summary>Logs a failure that no call is waiting for, and raises the client's Error event.</summary>
+    public void Report(EmitterException error)
+    {
+        _logger.Failure(error, error.Kind, error.Message);
+        Post(() => _raiseError(error));
+    }
+
+    /// <summary>Calls each of an event's handlers; one that throws does not stop the others.</summary>
+    public void Raise<THandler>(THandler? handlers, Action<THandler> call, string? channel = null, bool isErrorEvent = false)
+        where THandler : Delegate
+    {
+        foreach (Delegate handler in handlers?.GetInvocationList() ?? [])
+        {
+            try
+            {
+                call((THandler)handler);
+            }
+            catch (Exception error) when (isErrorEvent)
+            {
+                _logger.Failure(error, EmitterErrorKind.HandlerFailed, "A handler of the Error event threw.");
+            }
+            catch (Exception error)
+            {
+                ReportHandlerFailure(channel, error);
+            }
+        }
+    }
+
+    public void ReportHandlerFailure(string? channel, Exception error) => Report(error is EmitterException { Kind: EmitterErrorKind.InvalidPayload } unparsed
+        ? unparsed
+        : new(EmitterErrorKind.HandlerFailed, $"{(channel is null ? "An event handler" : $"The handler on '{channel}'")} threw {error.GetType().Name}.", error) { Channel = channel });
+
+    public void NoteDropped(MailboxSettings mailbox, int count, bool isFirstOfEpisode)
+    {
+        if (mailbox.Channel is not null)
+            Telemetry.CountUnhandled(count);
+        if (!isFirstOfEpisode)
+            return;
+        Report(new(EmitterErrorKind.MessagesDropped, mailbox.Channel is null
+            ? "The client's events are not being handled, and the oldest are being dropped. An event handler is stuck."
+            : $"The handler on '{mailbox.Channel}' has fallen {mailbox.MaxBytes} bytes behind, and its oldest messages are being dropped; "
+                + "DroppedCount has the total. Speed it up, raise MaxQueueBytes, or choose OverflowPolicy.PauseConnection.")
+        { Channel = mailbox.Channel });
+    }
+
+    /// <summary>Raises the remaining events. On a context they are left to run later, since the caller may be blocking it.</summary>
+    public Task CloseAsync()
+    {
+        Task drained = _events.DrainAsync();
+        return _pump is null ? drained : Task.CompletedTask;
+    }
+}

@@ -1,0 +1,320 @@
+using Emitter.Connection;
+using Emitter.Protocol;
+
+namespace Emitter.Routing;
+
+/// <summary>
+/// Keeps a client's subscriptions, or its presence watches, in step with the broker's: it refuses colliding filters,
+/// tells the broker when a filter's last listener goes, and restores all after a reconnect.
+/// Packets are queued under its lock, so the broker sees joins and leaves in the order that they happened here.
+/// </summary>
+/// <param name="connection">Where it sends.</param>
+/// <param name="dispatcher">Where it reports.</param>
+/// <param name="matcher">The broker's.</param>
+/// <param name="noun">What errors call an entry.</param>
+/// <param name="leave">Makes the operation that ends a filter, from a key's text.</param>
+internal sealed class ListenerTable<T>(
+    BrokerConnection connection, Dispatcher dispatcher, Matcher matcher, string noun, Func<string, ChannelFilter, Operation> leave)
+    where T : Listener
+{
+    private const int MaxListeners = 1_000_000;
+    private const int MaxStartAttempts = 100;
+
+    private static readonly TimeSpan RestoreRetryDelay = TimeSpan.FromSeconds(5);
+
+    private readonly Lock _lock = new();
+
+    // By the broker's own idea of identity. A group that the broker refused to drop stays, empty, since it still collides.
+    private readonly Dictionary<uint, ListenerGroup<T>> _groups = [];
+    private readonly HashSet<ListenerGroup<T>> _shared = [];
+    private int _count;
+    private bool _isClosed;
+
+    public ReverseTrie<ListenerGroup<T>> Trie { get; } = new(matcher);
+
+    public List<T> Snapshot()
+    {
+        lock (_lock)
+            return [.. _groups.Values.SelectMany(group => group.Members)];
+    }
+
+    /// <summary>Registers a listener and runs its subscribe, again if the connection changes under it. A failure leaves nothing behind.</summary>
+    /// <param name="listener">The new listener.</param>
+    /// <param name="subscribe">
+    /// Is told whether other listeners may hear the same channels. It returns the session that it ran on, and what starts
+    /// delivery if that session is still alive.
+    /// </param>
+    public async Task StartAsync(T listener, Func<bool, Task<(long Session, Action Open)>> subscribe)
+    {
+        bool mayOverlap = Add(listener);
+        try
+        {
+            for (int attempt = 1; ; attempt++)
+            {
+                try
+                {
+                    (long session, Action open) = await subscribe(mayOverlap || attempt > 1).ConfigureAwait(false);
+                    if (TryEstablish(listener, session, open))
+                        return;
+                    throw new EmitterException(EmitterErrorKind.ConnectionLost, $"The connection was lost while the {noun} on '{listener.Filter.Path}' was being made.");
+                }
+                catch (EmitterException error) when (error.Kind == EmitterErrorKind.ConnectionLost && attempt < MaxStartAttempts && connection.Settings.Reconnect)
+                {
+                    // The next attempt waits for the new session, up to its timeout.
+                }
+            }
+        }
+        catch
+        {
+            // If the broker will not let go either, the group stays, and nobody needs to hear of it.
+            RemoveAsync(listener, null, CancellationToken.None).IgnoreFailure();
+            throw;
+        }
+    }
+
+    /// <summary>Sends a listener's subscribe, unless it has been removed meanwhile.</summary>
+    public async Task<Outcome> JoinAsync(T listener, Operation operation, CancellationToken cancellationToken)
+    {
+        ListenerGroup<T> group;
+        bool wasHeld;
+        int join;
+        lock (_lock)
+        {
+            if (GroupOf(listener) is not { } found)
+                return new Outcome(connection.Queue.Session);
+            connection.Enqueue(operation, cancellationToken);
+            (group, wasHeld, join) = (found, found.MayBeHeld, ++found.Joins);
+            (group.MayBeHeld, listener.Joining) = (true, operation);
+        }
+        try
+        {
+            return await connection.OutcomeOf(operation).ConfigureAwait(false);
+        }
+        catch (EmitterException error) when (error.Kind == EmitterErrorKind.Refused || !error.MayHaveBeenSent)
+        {
+            lock (_lock)
+            {
+                if (group.Joins == join)
+                    group.MayBeHeld = wasHeld;
+            }
+            throw;
+        }
+        finally
+        {
+            lock (_lock)
+            {
+                if (listener.Joining == operation)
+                    listener.Joining = null;
+            }
+        }
+    }
+
+    /// <summary>Stops a listener at once. Throws afterwards if it was the last and the broker refuses to let go.</summary>
+    public Task RemoveAsync(T listener, EmitterException? cause, CancellationToken cancellationToken)
+    {
+        ListenerGroup<T>? group;
+        lock (_lock)
+        {
+            if ((group = GroupOf(listener)) is not null)
+            {
+                group.Members = Array.FindAll(group.Members, member => member != listener);
+                _count--;
+                if (listener.Joining is { } joining)
+                    connection.Queue.Withdraw(joining);
+            }
+        }
+        Task stopped = listener.StopAsync(cause);
+        return group is null ? stopped : Task.WhenAll(stopped, LeaveAsync(group, listener.Key, cancellationToken));
+    }
+
+    public async Task RemoveQuietlyAsync(T listener)
+    {
+        try
+        {
+            await RemoveAsync(listener, null, CancellationToken.None).ConfigureAwait(false);
+        }
+        catch (EmitterException error)
+        {
+            dispatcher.Report(error);
+        }
+    }
+
+    /// <summary>Removes every listener of a kind on a filter; for a plain channel, those in its share groups too.</summary>
+    public Task RemoveAllAsync<TKind>(ChannelFilter filter, CancellationToken cancellationToken)
+        where TKind : T
+    {
+        List<T> listeners;
+        lock (_lock)
+        {
+            listeners = [.. _shared.Where(group => !filter.IsShared && group.Filter.Channel == filter.Channel).SelectMany(group => group.Members)];
+            if (_groups.TryGetValue(SubscriptionHash.Of(filter.Path), out ListenerGroup<T>? plain) && plain.Filter == filter)
+                listeners.AddRange(plain.Members);
+        }
+        return Task.WhenAll(listeners.OfType<TKind>().Select(listener => RemoveAsync(listener, null, cancellationToken)));
+    }
+
+    public Task RestoreAsync(long session)
+    {
+        List<T> listeners = [];
+        lock (_lock)
+        {
+            foreach (ListenerGroup<T> group in _groups.Values.ToList())
+            {
+                // A subscribe that has not finished is still in the send queue, and will be held again.
+                group.MayBeHeld = group.Members.Any(member => !member.IsEstablished);
+                listeners.AddRange(group.Members.Where(member => member.IsEstablished));
+                DropIfUnused(group);
+            }
+        }
+        listeners.ForEach(listener => listener.BeforeRestore(session));
+        return Task.WhenAll(listeners.Select(listener => RestoreAsync(listener, session)));
+    }
+
+    public Task CloseAsync()
+    {
+        List<T> listeners;
+        lock (_lock)
+        {
+            (_isClosed, listeners) = (true, Snapshot());
+            foreach (ListenerGroup<T> group in _groups.Values)
+                group.Members = [];
+        }
+        return Task.WhenAll(listeners.Select(listener => listener.StopAsync(null)));
+    }
+
+    private bool Add(T listener)
+    {
+        ChannelFilter filter = listener.Filter;
+        uint hash = SubscriptionHash.Of(filter.Path);
+        lock (_lock)
+        {
+            ObjectDisposedException.ThrowIf(_isClosed, "EmitterClient");
+            if (_count >= MaxListeners)
+                throw new EmitterException(EmitterErrorKind.QueueFull, $"A client holds at most {MaxListeners} of a kind; dispose a {noun} or use a second client.");
+            bool mayOverlap = Trie.MayOverlap(filter.Channel);
+            if (!_groups.TryGetValue(hash, out ListenerGroup<T>? group))
+            {
+                _groups[hash] = group = new ListenerGroup<T>(filter);
+                Trie.Add(filter.Channel, group);
+                if (filter.IsShared)
+                    _shared.Add(group);
+            }
+            else if (group.Filter != filter)
+            {
+                throw Collision(filter, group.Filter, "channel");
+            }
+            group.Members = [.. group.Members, listener];
+            _count++;
+            return mayOverlap;
+        }
+    }
+
+    private ArgumentException Collision(ChannelFilter wanted, ChannelFilter held, string parameter) => new(
+        $"A {noun} on '{wanted.Path}' collides with the one on '{held.Path}': within a connection the broker takes them for the same, "
+        + "mostly because their levels are equal up to order and repeated pairs, and would never serve the second. "
+        + "Use a common parent or a wildcard, make the levels distinct (such as 'room-1/user-2'), or use a second client.", parameter);
+
+    private ListenerGroup<T>? GroupOf(T listener) =>
+        _groups.TryGetValue(SubscriptionHash.Of(listener.Filter.Path), out ListenerGroup<T>? group) && Array.IndexOf(group.Members, listener) >= 0 ? group : null;
+
+    // A restore takes the lock after the session has changed, so it either sees this listener or this sees the change.
+    private bool TryEstablish(T listener, long session, Action open)
+    {
+        lock (_lock)
+        {
+            ObjectDisposedException.ThrowIf(_isClosed, "EmitterClient");
+            if (GroupOf(listener) is null)
+                return true;
+            if (listener.IsEstablished = session != 0 && session == connection.Queue.Session)
+                open();
+            return listener.IsEstablished;
+        }
+    }
+
+    private async Task LeaveAsync(ListenerGroup<T> group, ChannelKey key, CancellationToken cancellationToken)
+    {
+        lock (_lock)
+        {
+            if (group.Members.Length > 0 || DropIfUnused(group))
+                return;
+        }
+
+        // The token ends the wait, not the unsubscribe: the broker is told all the same.
+        Task leaving = connection.Keys.UseAsync(key, text => SendLeaveAsync(group, text), CancellationToken.None);
+        leaving.IgnoreFailure();
+        await leaving.WaitAsync(cancellationToken).ConfigureAwait(false);
+    }
+
+    private async Task<bool> SendLeaveAsync(ListenerGroup<T> group, string key)
+    {
+        Operation operation = leave(key, group.Filter);
+        int joins;
+        lock (_lock)
+        {
+            (operation.Session, joins) = (connection.Queue.Session, group.Joins);
+            if (operation.Session == 0)
+                group.MayBeHeld &= group.Members.Length > 0;
+            if (group.Members.Length > 0 || DropIfUnused(group))
+                return false;
+            connection.Enqueue(operation, CancellationToken.None);
+        }
+
+        try
+        {
+            await connection.OutcomeOf(operation).ConfigureAwait(false);
+        }
+        catch (EmitterException error) when (error.Kind is EmitterErrorKind.ConnectionLost or EmitterErrorKind.NotConnected)
+        {
+            // The broker forgets everything with the connection.
+        }
+        lock (_lock)
+        {
+            group.MayBeHeld &= group.Joins != joins;
+            return DropIfUnused(group);
+        }
+    }
+
+    private bool DropIfUnused(ListenerGroup<T> group)
+    {
+        if (group.Members.Length > 0 || group.MayBeHeld)
+            return false;
+        if (Trie.Remove(group.Filter.Channel, group))
+            _groups.Remove(SubscriptionHash.Of(group.Filter.Path));
+        _shared.Remove(group);
+        return true;
+    }
+
+    private async Task RestoreAsync(T listener, long session)
+    {
+        try
+        {
+            await listener.RestoreAsync(session).ConfigureAwait(false);
+        }
+        catch (EmitterException error) when (error.Kind == EmitterErrorKind.Refused && !error.IsTransient)
+        {
+            var ended = new EmitterException(error.Kind, $"The {noun} on '{listener.Filter.Path}' has ended, because it could not be restored. {error.Message}")
+            {
+                Status = error.Status,
+                Channel = listener.Filter.Channel,
+            };
+            RemoveAsync(listener, ended, CancellationToken.None).IgnoreFailure();
+            dispatcher.Report(ended);
+        }
+        catch (EmitterException error) when (error.Kind is EmitterErrorKind.Refused or EmitterErrorKind.ProviderFailed)
+        {
+            dispatcher.Report(new(error.Kind, $"The {noun} on '{listener.Filter.Path}' is not restored yet, and will be tried again. {error.Message}", error)
+            {
+                Status = error.Status,
+                Channel = listener.Filter.Channel,
+            });
+            RestoreLaterAsync(listener, session).IgnoreFailure();
+        }
+    }
+
+    private async Task RestoreLaterAsync(T listener, long session)
+    {
+        await listener.Completion.EndsWithinAsync(RestoreRetryDelay, connection.Settings.Time).ConfigureAwait(false);
+        if (!listener.IsStopped && connection.Queue.Session == session)
+            await RestoreAsync(listener, session).ConfigureAwait(false);
+    }
+}

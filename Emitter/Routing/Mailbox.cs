@@ -1,0 +1,134 @@
+using Emitter.Connection;
+
+namespace Emitter.Routing;
+
+/// <summary>A mailbox, whatever it holds.</summary>
+internal abstract class Mailbox
+{
+    public const long DefaultBytes = 64L * 1024 * 1024;
+
+    public abstract long Dropped { get; }
+
+    public abstract long Bytes { get; }
+
+    /// <summary>Delivers nothing more. The task ends when a handler in progress has, or after a short grace.</summary>
+    public abstract Task CloseAsync(EmitterException? cause = null);
+}
+
+/// <summary>How a mailbox is bounded, and what its drops and failures are reported as.</summary>
+/// <param name="Channel">Null for the client's own events.</param>
+/// <param name="MaxBytes">The bound.</param>
+/// <param name="Throttle">If set, a full mailbox pauses this instead of dropping.</param>
+internal readonly record struct MailboxSettings(string? Channel, long MaxBytes, ReadThrottle? Throttle = null);
+
+/// <summary>The queue, bounded in bytes, between the read loop and one consumer.</summary>
+internal abstract class Mailbox<T>(MailboxSettings settings, Dispatcher dispatcher) : Mailbox
+{
+    private const int IdleCapacity = 4096;
+
+    private Queue<(T Item, int Bytes)>? _items;
+    private long _bytes;
+    private long _allowance;
+    private long _dropped;
+    private bool _isDropping;
+    private bool _consumerSleeps = true;
+    private Pressure _pressure;
+
+    public override long Dropped => Interlocked.Read(ref _dropped);
+
+    public override long Bytes => Interlocked.Read(ref _bytes);
+
+    protected Lock Lock { get; } = new();
+
+    protected Dispatcher Dispatcher => dispatcher;
+
+    protected string? Channel => settings.Channel;
+
+    protected bool IsClosed { get; private set; }
+
+    /// <param name="item">What to deliver.</param>
+    /// <param name="bytes">What it weighs.</param>
+    /// <param name="beyondBound">For a replay, which has a bound of its own: the mailbox stretches until it is next empty.</param>
+    public void Post(T item, int bytes, bool beyondBound = false)
+    {
+        int dropped = 0;
+        lock (Lock)
+        {
+            if (IsClosed)
+                return;
+            (_items ??= new()).Enqueue((item, bytes));
+            _bytes += bytes;
+            if (beyondBound)
+                _allowance += bytes;
+
+            if (settings.Throttle is not null)
+            {
+                UpdatePressure();
+            }
+            else
+            {
+                for (; _bytes - _allowance > settings.MaxBytes && _items.Count > 1; dropped++)
+                    _bytes -= _items.Dequeue().Bytes;
+            }
+
+            if (_consumerSleeps)
+            {
+                _consumerSleeps = false;
+                WakeConsumer();
+            }
+        }
+        if (dropped > 0)
+            NoteDropped(dropped);
+    }
+
+    /// <summary>Counts drops, and reports the first of an episode. An episode ends when the mailbox is empty.</summary>
+    public void NoteDropped(int count)
+    {
+        bool isFirst;
+        lock (Lock)
+            (_dropped, isFirst, _isDropping) = (_dropped + count, !_isDropping, true);
+        dispatcher.NoteDropped(settings, count, isFirst);
+    }
+
+    /// <summary>Called under the lock, once after each time that the consumer found the mailbox empty. It must only schedule.</summary>
+    protected abstract void WakeConsumer();
+
+    /// <summary>The caller holds the lock.</summary>
+    protected bool TryTake(out T item)
+    {
+        if (_items is null || !_items.TryDequeue(out (T Item, int Bytes) next))
+        {
+            if (_items?.EnsureCapacity(0) > IdleCapacity)
+                _items = null;
+            (_consumerSleeps, _isDropping, _allowance, item) = (true, false, 0, default!);
+            return false;
+        }
+
+        _bytes -= next.Bytes;
+        if (_pressure != Pressure.None)
+            UpdatePressure();
+        item = next.Item;
+        return true;
+    }
+
+    /// <summary>The caller holds the lock.</summary>
+    protected void Close(bool keepItems)
+    {
+        IsClosed = true;
+        if (!keepItems)
+            (_items, _bytes) = (null, 0);
+        UpdatePressure();
+    }
+
+    private void UpdatePressure()
+    {
+        // Resuming at half keeps the read loop from stopping again after every message.
+        long bytes = IsClosed ? 0 : _bytes - _allowance;
+        Pressure pressure = bytes - ReadThrottle.SlackBytes > settings.MaxBytes ? Pressure.Overrun
+            : bytes > (_pressure == Pressure.None ? settings.MaxBytes : settings.MaxBytes / 2) ? Pressure.Full
+            : Pressure.None;
+        if (pressure != _pressure)
+            settings.Throttle?.Change(_pressure, pressure);
+        _pressure = pressure;
+    }
+}
