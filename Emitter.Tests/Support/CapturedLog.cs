@@ -1,0 +1,23 @@
+using Microsoft.Extensions.Logging;
+
+namespace Emitter.Tests.Support;
+
+internal sealed record LogLine(LogLevel Level, string Text, Exception Exception);
+
+internal sealed class CapturedLog : Recorder<LogLine>, ILoggerFactory, ILogger
+{
+    public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception exception, Func<TState, Exception, string> formatter) =>
+        Add(new LogLine(logLevel, $"{formatter(state, exception)} {exception}", exception));
+
+    public bool IsEnabled(LogLevel logLevel) => true;
+
+    public IDisposable BeginScope<TState>(TState state) => null;
+
+    public ILogger CreateLogger(string categoryName) => this;
+
+    public void AddProvider(ILoggerProvider provider) => throw new NotSupportedException();
+
+    public void Dispose()
+    {
+    }
+}
