@@ -9,6 +9,11 @@ var root = new Command("emitter-client", "A command line for the Emitter broker.
 {
     new HelpOption(),
     new VersionOption(),
+    new KeygenCommand(),
+    new PubCommand(),
+    new SubCommand(),
+    new HistoryCommand(),
+    new PresenceCommand(),
     new BrokerCommand(),
 };
 root.SetAction((_, cancellationToken) => Tour.RunAsync(cancellationToken));

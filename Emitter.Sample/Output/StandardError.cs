@@ -21,9 +21,7 @@ internal static partial class StandardError
         ? error.Message.Replace($" (Parameter '{name}')", "", StringComparison.Ordinal)
         : error.Message;
 
-    public static string Clean(string message) => SafeText.Of(KeyLike().Replace(message, "[hidden]"));
-
-    private static void Write(string line) => Console.Error.WriteLine(Clean(line));
+    private static void Write(string line) => Console.Error.WriteLine(SafeText.Of(KeyLike().Replace(line, "[hidden]")));
 
     [GeneratedRegex("[A-Za-z0-9_-]{32,}")]
     private static partial Regex KeyLike();

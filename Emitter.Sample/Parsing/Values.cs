@@ -8,6 +8,9 @@ internal static class Values
 {
     private static readonly string[] TimeFormats = ["yyyy-MM-dd", "yyyy-MM-dd'T'HH:mmK", "yyyy-MM-dd'T'HH:mm:ss.FFFFFFFK"];
 
+    /// <summary>A switch. Left to itself, the parser would take a following <c>true</c> or <c>false</c> for its value and not for the message.</summary>
+    public static Option<bool> Flag(string name, string description) => new(name) { Description = description, Arity = ArgumentArity.Zero };
+
     public static Option<int?> Number(string name, string description, int min, int max = int.MaxValue) =>
         Parsed<int?>(name, "n", description, $"a whole number from {min} to {max}",
             text => int.TryParse(text, CultureInfo.InvariantCulture, out int number) && number >= min && number <= max ? number : null);

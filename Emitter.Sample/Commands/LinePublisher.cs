@@ -1,0 +1,89 @@
+using Emitter.Sample.Input;
+using Emitter.Sample.Output;
+
+namespace Emitter.Sample.Commands;
+
+/// <summary>Publishes lines in order, a window of them at a time, and says exactly how far it got if it has to stop.</summary>
+internal sealed class LinePublisher(Func<byte[], Task> publish)
+{
+    private const int WindowBytes = 1024 * 1024;
+    private const int BytesPerMessage = 256;
+
+    private readonly Queue<(Line Line, Task Answer)> _unanswered = new();
+    private int _unansweredBytes;
+    private long _lastAccepted;
+    private long _lastSent;
+
+    private string Progress => _lastAccepted == 0 ? "Nothing was published." : $"The broker accepted everything up to line {_lastAccepted}.";
+
+    public async Task PublishAsync(IAsyncEnumerable<Line> lines, CancellationToken cancellationToken)
+    {
+        // Never disposed: a failure can leave it inside a read of standard input, which nothing can end.
+        IAsyncEnumerator<Line> reader = lines.GetAsyncEnumerator(cancellationToken);
+        CommandException? stop = null;
+        while (stop is null)
+        {
+            Task<bool> next = reader.MoveNextAsync().AsTask();
+
+            // While the input is quiet, a refusal must still be noticed.
+            while (!next.IsCompleted && _unanswered.Count > 0 && await Task.WhenAny(next, _unanswered.Peek().Answer) != next)
+                await AwaitOldestAsync();
+
+            try
+            {
+                if (!await next)
+                    break;
+                stop = Send(reader.Current);
+            }
+            catch (OperationCanceledException)
+            {
+                stop = new CommandException("Interrupted.", ExitCode.Interrupted);
+            }
+            catch (Exception error) when (error is CommandException or IOException)
+            {
+                stop = new CommandException(error.Message);
+            }
+
+            // The first line goes alone, so that a wrong key costs one message and not a window of them.
+            while (_unansweredBytes > (_lastAccepted == 0 ? 0 : WindowBytes))
+                await AwaitOldestAsync();
+        }
+
+        while (_unanswered.Count > 0)
+            await AwaitOldestAsync();
+        if (stop is not null)
+            throw new CommandException($"{stop.Message} {Progress}", stop.Code);
+    }
+
+    private CommandException? Send(Line line)
+    {
+        try
+        {
+            _unanswered.Enqueue((line, publish(line.Utf8)));
+        }
+        catch (ArgumentException error) when (error.ParamName == "payload")
+        {
+            return new CommandException($"Line {line.Number} failed. {StandardError.Describe(error)}");
+        }
+        _unansweredBytes += line.Utf8.Length + BytesPerMessage;
+        _lastSent = line.Number;
+        return null;
+    }
+
+    private async Task AwaitOldestAsync()
+    {
+        (Line line, Task answer) = _unanswered.Dequeue();
+        _unansweredBytes -= line.Utf8.Length + BytesPerMessage;
+        try
+        {
+            await answer;
+            _lastAccepted = line.Number;
+        }
+        catch (EmitterException error)
+        {
+            string before = _lastAccepted == 0 ? "" : $" {Progress}";
+            string after = _lastSent == line.Number ? "" : $" Later lines up to {_lastSent} were on their way and may have arrived.";
+            throw new CommandException($"Line {line.Number} failed. {error.Message}{before}{after}");
+        }
+    }
+}
