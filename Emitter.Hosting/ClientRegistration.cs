@@ -1,0 +1,58 @@
+using Microsoft.Extensions.Configuration;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Logging;
+
+namespace Emitter.Hosting;
+
+/// <summary>One registered client: its name, and how to make it.</summary>
+internal sealed class ClientRegistration(string? name, string? sectionPath, Func<IServiceProvider, SettingFaults, EmitterOptions> getOptions)
+{
+    /// <summary>Null for the default client.</summary>
+    public string? Name => name;
+
+    public static ClientRegistration FromCode(string? name, Func<IServiceProvider, EmitterOptions> options)
+    {
+        ArgumentNullException.ThrowIfNull(options);
+        return new(name, null, (services, _) => options(services));
+    }
+
+    public static ClientRegistration FromConfiguration(string? name, IConfiguration section, Func<IServiceProvider, EmitterOptions, EmitterOptions>? configure)
+    {
+        ArgumentNullException.ThrowIfNull(section);
+        return new(name, (section as IConfigurationSection)?.Path, (services, faults) =>
+        {
+            EmitterOptions options = OptionsReader.Read(new Settings(section, faults));
+            faults.ThrowIfAny();
+            return configure is null ? options : configure(services, options);
+        });
+    }
+
+    public static EmitterClient Resolve(IServiceProvider services, string? name) =>
+        name is null ? services.GetRequiredService<EmitterClient>() : services.GetRequiredKeyedService<EmitterClient>(name);
+
+    /// <summary>The client is already connecting when anyone first sees it, so calls wait and publishes queue instead of failing.</summary>
+    public EmitterClient CreateClient(IServiceProvider services)
+    {
+        var faults = new SettingFaults(name, sectionPath is null ? ToString() : $"{this}, configured in the section '{sectionPath}',");
+        EmitterOptions options = getOptions(services, faults) ?? throw new InvalidOperationException($"{this} has a delegate that returned no options.");
+        options = options with { RetryFirstConnect = true, LoggerFactory = options.LoggerFactory ?? services.GetService<ILoggerFactory>() };
+
+        EmitterClient client;
+        try
+        {
+            client = new EmitterClient(options);
+        }
+        catch (ArgumentException refusal)
+        {
+            faults.Add(OptionsBlame.Explain(options, refusal));
+            throw faults.ToException();
+        }
+        _ = ConnectAsync(client);
+        return client;
+    }
+
+    public override string ToString() => name is null ? "The Emitter client" : $"The Emitter client '{name}'";
+
+    // The client logs each failed attempt itself, and gives up only when it is stopped.
+    private static async Task ConnectAsync(EmitterClient client) => await client.ConnectAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+}
