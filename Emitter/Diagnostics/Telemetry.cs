@@ -10,6 +10,9 @@ internal sealed class Telemetry
 {
     public const string SourceName = "Emitter.Client";
 
+    private const string OperationName = "messaging.operation.name";
+    private const string OperationType = "messaging.operation.type";
+
     private static readonly ConditionalWeakTable<Telemetry, object?> Clients = [];
     private static readonly ActivitySource Source = new(SourceName);
     private static readonly Meter Meter = CreateMeter();
@@ -27,6 +30,8 @@ internal sealed class Telemetry
 
     private static readonly Tag SendQueue = new("emitter.queue", "send");
     private static readonly Tag ReceiveQueue = new("emitter.queue", "receive");
+    private static readonly Tag Sending = new(OperationName, "send");
+    private static readonly Tag Receiving = new(OperationName, "receive");
 
     private readonly Tag[] _tags;
     private Func<(long Send, long Receive)>? _queueBytes;
@@ -46,9 +51,9 @@ internal sealed class Telemetry
 
     public void StopWatchingQueues() => Clients.Remove(this);
 
-    public void CountSent(long messages) => Add(Sent, messages);
+    public void CountSent(long messages) => Add(Sent, messages, Sending);
 
-    public void CountReceived(long messages) => Add(Received, messages);
+    public void CountReceived(long messages) => Add(Received, messages, Receiving);
 
     public void CountReconnect() => Add(Reconnects, 1);
 
@@ -56,21 +61,21 @@ internal sealed class Telemetry
 
     public void CountUnhandled(long messages) => Add(Dropped, messages, ReceiveQueue);
 
+    /// <summary>Call it from an async method for a consumer's span: that is what gives the thread its own current span back.</summary>
     public Activity? Start(string operation, ActivityKind kind)
     {
-        Activity? activity = Source.StartActivity(operation, kind, parentContext: default, _tags);
-        activity?.SetTag("messaging.operation.name", operation);
-        if (kind != ActivityKind.Client)
-            activity?.SetTag("messaging.operation.type", kind == ActivityKind.Producer ? "send" : "process");
-        return activity;
+        // A message carries no trace, and whatever span the thread has open has nothing to do with it.
+        if (kind == ActivityKind.Consumer)
+            Activity.Current = null;
+        return Source.StartActivity(operation, kind, parentContext: default, TagsOf(operation, kind));
     }
 
     /// <summary>Times and traces a call that the broker answers.</summary>
     public async Task<T> ObserveAsync<T>(string operation, ActivityKind kind, Task<T> call)
     {
-        using Activity? activity = Start(operation, kind);
+        using Activity? activity = IsTracing ? Start(operation, kind) : null;
         long started = Stopwatch.GetTimestamp();
-        var tags = new TagList(_tags) { { "messaging.operation.name", operation } };
+        TagList tags = TagsOf(operation, kind);
         try
         {
             return await call.ConfigureAwait(false);
@@ -88,15 +93,27 @@ internal sealed class Telemetry
 
     public static string MarkFailed(Activity? activity, Exception error)
     {
-        string type = error is EmitterException known ? known.Kind.ToString() : error.GetType().Name;
+        string type = error is EmitterException known ? known.Kind.ToString() : error.GetType().ToString();
         activity?.SetStatus(ActivityStatusCode.Error).SetTag("error.type", type);
         return type;
     }
 
+    private TagList TagsOf(string operation, ActivityKind kind)
+    {
+        var tags = new TagList(_tags) { { OperationName, operation } };
+        if (kind != ActivityKind.Client)
+            tags.Add(OperationType, kind == ActivityKind.Producer ? "send" : "process");
+        return tags;
+    }
+
     private void Add(Counter<long> counter, long value, Tag? extra = null)
     {
-        if (counter.Enabled && value > 0)
-            counter.Add(value, extra is { } tag ? [.. _tags, tag] : _tags);
+        if (!counter.Enabled || value <= 0)
+            return;
+        var tags = new TagList(_tags);
+        if (extra is { } tag)
+            tags.Add(tag);
+        counter.Add(value, tags);
     }
 
     private static Meter CreateMeter()
