@@ -24,9 +24,8 @@ public sealed record LocalBrokerOptions
     public BrokerDialect Dialect { get; init; }
 
     /// <summary>
-    /// Writes a second to each TCP connection, from 1 to <see cref="int.MaxValue"/>, which amounts to no pacing. The
+    /// Writes a second to each connection, from 1 to <see cref="int.MaxValue"/>, which amounts to no pacing. The
     /// default is 60. A packet over the rate waits until a later one is within it or a once-a-second timer fires.
-    /// WebSocket connections are not paced.
     /// </summary>
     public int FlushRate { get; init; } = 60;
 

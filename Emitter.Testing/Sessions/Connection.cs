@@ -49,8 +49,7 @@ internal sealed class Connection(Socket socket, Handshake handshake, BrokerCore 
     private async Task ServeAsync(ITransport transport, IdleTimer idle)
     {
         // Rates run on the real clock, so that traffic flows while a test's clock stands still.
-        int? flushRate = transport is WebSocketTransport ? null : broker.Options.FlushRate;
-        using var writer = new PacedWriter(transport, flushRate, StallTimeout, Reset, TimeProvider.System);
+        using var writer = new PacedWriter(transport, broker.Options.FlushRate, StallTimeout, Reset, TimeProvider.System);
         using CancellationTokenRegistration releaseSenders = _ending.Token.Register(writer.Dispose);
         var handler = new PacketHandler(broker, writer);
         try

@@ -18,8 +18,8 @@ internal sealed class PacedWriter : IDisposable
     private readonly TimeSpan _stallTimeout;
     private readonly Action _onStalled;
     private readonly TimeProvider _clock;
-    private readonly TokenBucket? _tokens;
-    private readonly ITimer? _timer;
+    private readonly TokenBucket _tokens;
+    private readonly ITimer _timer;
     private byte[] _buffer = [];
     private int _length;
     private int _released;
@@ -28,21 +28,18 @@ internal sealed class PacedWriter : IDisposable
     private TaskCompletionSource? _room;
 
     /// <param name="transport">Where the bytes go.</param>
-    /// <param name="flushRate">Writes a second, or null for no pacing.</param>
+    /// <param name="flushRate">Writes a second.</param>
     /// <param name="stallTimeout">How long a sender waits for room.</param>
     /// <param name="onStalled">Called when that time is up; it must end the connection.</param>
     /// <param name="clock">Times the pacing and the wait.</param>
-    public PacedWriter(ITransport transport, int? flushRate, TimeSpan stallTimeout, Action onStalled, TimeProvider clock)
+    public PacedWriter(ITransport transport, int flushRate, TimeSpan stallTimeout, Action onStalled, TimeProvider clock)
     {
         _clock = clock;
         _transport = transport;
         _stallTimeout = stallTimeout;
         _onStalled = onStalled;
-        if (flushRate is { } rate)
-        {
-            _tokens = new TokenBucket(rate, clock);
-            _timer = clock.CreateTimer(_ => OnTimer(), null, TimerPeriod, TimerPeriod);
-        }
+        _tokens = new TokenBucket(flushRate, clock);
+        _timer = clock.CreateTimer(_ => OnTimer(), null, TimerPeriod, TimerPeriod);
     }
 
     /// <summary>Copies the packet into the buffer. It never throws: a closed connection swallows what it is sent.</summary>
@@ -61,7 +58,7 @@ internal sealed class PacedWriter : IDisposable
 
     public void Dispose()
     {
-        _timer?.Dispose();
+        _timer.Dispose();
         lock (_gate)
         {
             _closed = true;
@@ -109,7 +106,7 @@ internal sealed class PacedWriter : IDisposable
             packet.Packet.AsSpan().CopyTo(_buffer.AsSpan(_length));
             packet.Payload.CopyTo(_buffer.AsSpan(_length + packet.Packet.Count));
             _length = length;
-            if (_tokens?.TryTake() ?? true)
+            if (_tokens.TryTake())
                 Release();
             return null;
         }

@@ -41,7 +41,7 @@ public class PacedWriterTests
         var clock = new FakeTimeProvider();
         using var peer = new Peer();
         bool stalled = false;
-        using var writer = new PacedWriter(peer, null, StallTimeout, () => stalled = true, clock);
+        using var writer = new PacedWriter(peer, int.MaxValue, StallTimeout, () => stalled = true, clock);
         var full = new MqttPacketBuffer(new byte[PacedWriter.Capacity]);
         await writer.SendAsync(full);
         await Patience.UntilAsync(() => peer.Received > 0);

@@ -21,29 +21,16 @@ public class PacingTests
     }
 
     [Test]
-    public async Task Awaited_acknowledgements_are_capped_by_the_flush_rate()
+    public async Task Awaited_acknowledgements_are_capped_by_the_flush_rate([Values("mqtt", "ws")] string scheme)
     {
         await using Bench bench = await Bench.StartAsync(options => options with { FlushRate = 10 });
         var sinceConnect = Stopwatch.StartNew();
-        WireClient client = await bench.ConnectAsync();
+        WireClient client = await bench.ConnectAsync(scheme: scheme);
 
         // 10 tokens at first, then 10 and one timer tick each second: 26 writes need at least 1.4 s.
         for (int i = 0; i < 25; i++)
             await client.PublishAsync($"{bench.Key}/a/", "x");
         Assert.That(sinceConnect.ElapsedMilliseconds, Is.GreaterThan(1300));
-    }
-
-    [Test]
-    public async Task WebSocket_connections_are_not_paced()
-    {
-        await using Bench bench = await Bench.StartAsync(options => options with { FlushRate = 2 });
-        WireClient client = await bench.ConnectAsync(scheme: "ws");
-
-        // Paced, these would take over a minute.
-        int answered = 0;
-        for (var time = Stopwatch.StartNew(); answered < 300 && time.Elapsed < Patience.Limit; answered++)
-            await client.DrainAsync();
-        Assert.That(answered, Is.EqualTo(300));
     }
 
     [Test]

@@ -46,6 +46,8 @@ internal sealed class Rig : IAsyncDisposable
         ? new Rig { Endpoint = endpoint, MasterKey = Environment.GetEnvironmentVariable("EMITTER_TEST_MASTER_KEY") }.PrepareAsync(null)
         : StartLocalAsync();
 
+    public static Task<Rig> StartAsync(BrokerDialect dialect) => dialect == BrokerDialect.Current ? StartAsync() : StartLocalAsync(new() { Dialect = dialect });
+
     /// <summary>For tests that need LocalBroker's own controls.</summary>
     public static async Task<Rig> StartLocalAsync(LocalBrokerOptions options = null, Func<EmitterOptions, EmitterOptions> admin = null)
     {

@@ -16,6 +16,9 @@ internal sealed record HistoryQuery(ChannelKey Key, string Channel)
     /// <summary>The read stops when it is back at this message.</summary>
     public StoredId? After { get; init; }
 
+    /// <summary>Which channels count. The store matches by prefix, which is more than a subscription does under the MQTT matcher.</summary>
+    public Func<string, bool>? Matches { get; init; }
+
     /// <summary>If not 0, the read belongs to this session and fails with it.</summary>
     public long Session { get; init; }
 

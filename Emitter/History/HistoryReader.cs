@@ -53,12 +53,13 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
 
     private async IAsyncEnumerable<StoredMessage> NewestFirstAsync(HistoryQuery query, [EnumeratorCancellation] CancellationToken cancellationToken)
     {
-        long wanted = query.Last ?? long.MaxValue;
+        long wanted = query.Last ?? long.MaxValue / 2;
+        long skipped = 0;
         StoredId? before = query.Before;
         bool warned = query.IsSpeculative;
         for (int pageSize = FirstPageSize; wanted > 0;)
         {
-            (byte[] json, int asked) = await FetchAsync(query, before, (int)Math.Min(pageSize, wanted), cancellationToken).ConfigureAwait(false);
+            (byte[] json, int asked) = await FetchAsync(query, before, (int)Math.Min(pageSize, wanted + skipped), cancellationToken).ConfigureAwait(false);
             List<StoredMessage> page = HistoryPage.Parse(json);
 
             // A short page may have been cut at 64 KiB; only an empty one is the end.
@@ -71,14 +72,21 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
             {
                 if (before?.IsNewerThan(message.StoredId) == false)
                     continue;
-                if ((query.After is { } after && !message.StoredId.IsNewerThan(after)) || wanted-- == 0)
+                if ((query.After is { } after && !message.StoredId.IsNewerThan(after)) || wanted == 0)
                     yield break;
+                before = message.StoredId;
+                if (query.Matches?.Invoke(message.Channel) == false)
+                {
+                    // The broker's own replay of the retained message looks no further either.
+                    (wanted, skipped) = (query.IsSpeculative ? wanted - 1 : wanted, skipped + 1);
+                    continue;
+                }
+                wanted--;
                 if (message.MayBeAltered && !warned)
                 {
                     warned = true;
                     dispatcher.Report(Incomplete(query, $"This broker sends history as text, and has replaced bytes that are not UTF-8 in payloads on '{query.Channel}'."));
                 }
-                before = message.StoredId;
                 yield return message;
             }
             pageSize = (int)Math.Clamp((long)page.Count * TargetReplyBytes / json.Length, 1, asked * 8L);

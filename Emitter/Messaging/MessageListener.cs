@@ -19,7 +19,11 @@ internal sealed class MessageListener(Subscriber owner, ChannelFilter filter, Ch
 
     private bool ReplaysOnRestore => options.FollowsStore && !CannotLoad;
 
-    public HistoryQuery Query(long session) => new(Key, ChannelName.WithoutHash(Filter.Channel)) { Session = session };
+    public HistoryQuery Query(long session) => new(Key, ChannelName.WithoutHash(Filter.Channel))
+    {
+        Session = session,
+        Matches = owner.Matcher == Matcher.Mqtt ? ReverseTrie.Of(Filter.Channel, owner.Matcher) : null,
+    };
 
     /// <summary>On the read loop.</summary>
     public void Deliver(Message message, ulong fingerprint)

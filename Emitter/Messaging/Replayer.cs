@@ -9,7 +9,7 @@ namespace Emitter.Messaging;
 /// Puts stored messages in front of live ones: the replay that a new subscription asks for, and after a reconnect the catch-up
 /// or the changed retained message. It subscribes first and reads the store second, so nothing falls between the two.
 /// </summary>
-internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatcher, HistoryReader history, ListenerTable<MessageListener> table, Matcher matcher)
+internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatcher, HistoryReader history, ListenerTable<MessageListener> table)
 {
     private const string LimitAdvice = "Ask for less, or raise MaxReplayBytes.";
     private const int BrokerReplayBytes = 65_536;
@@ -166,10 +166,6 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
                 replay.RemoveAll(new HashSet<Message>(both).Contains);
             }
         }
-
-        // The store matches by prefix, whatever the matcher.
-        if (matcher == Matcher.Mqtt)
-            replay.RemoveAll(message => !ReverseTrie.Matches(listener.Filter.Channel, message.Channel, matcher));
         return () => listener.Gate.Open(gateSession, replay, newest, new Tally(both));
     }
 

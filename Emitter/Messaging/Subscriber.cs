@@ -24,10 +24,12 @@ internal sealed class Subscriber
         (_connection, _dispatcher, _history, _matcher) = (connection, dispatcher, history, matcher);
         Table = new(connection, dispatcher, matcher, "subscription",
             (key, filter) => new Operation(OperationKind.Unsubscribe, filter.Path, PacketCodec.Unsubscribe(Topic.Of(key, filter.Path))));
-        Replayer = new Replayer(connection, dispatcher, history, Table, matcher);
+        Replayer = new Replayer(connection, dispatcher, history, Table);
     }
 
     public ListenerTable<MessageListener> Table { get; }
+
+    public Matcher Matcher => _matcher;
 
     public Replayer Replayer { get; }
 

@@ -46,7 +46,7 @@ internal sealed class Dispatcher
     /// <summary>Logs a failure that no call is waiting for, and raises the client's Error event.</summary>
     public void Report(EmitterException error)
     {
-        _logger.Failure(error, error.Kind, error.Message);
+        Log(error);
         Post(() => _raiseError(error));
     }
 
@@ -62,7 +62,7 @@ internal sealed class Dispatcher
             }
             catch (Exception error) when (isErrorEvent)
             {
-                _logger.Failure(error, EmitterErrorKind.HandlerFailed, "A handler of the Error event threw.");
+                Log(new(EmitterErrorKind.HandlerFailed, "A handler of the Error event threw.", error));
             }
             catch (Exception error)
             {
@@ -94,4 +94,6 @@ internal sealed class Dispatcher
         Task drained = _events.DrainAsync();
         return _pump is null ? drained : Task.CompletedTask;
     }
+
+    private void Log(EmitterException error) => _logger.Failure(error, error.Kind, error.Message);
 }

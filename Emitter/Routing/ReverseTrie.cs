@@ -168,13 +168,16 @@ internal sealed class ReverseTrie<T>(Matcher matcher)
 
 internal static class ReverseTrie
 {
-    /// <summary>For the odd check of one filter, by the same rules as routing.</summary>
-    public static bool Matches(string filter, string channel, Matcher matcher)
+    /// <summary>Tests channels against one filter, by the same rules as routing.</summary>
+    public static Func<string, bool> Of(string filter, Matcher matcher)
     {
         var trie = new ReverseTrie<string>(matcher);
         trie.Add(filter, filter);
-        List<string> matches = [];
-        trie.Match(channel, matches);
-        return matches.Count > 0;
+        return channel =>
+        {
+            List<string> matches = [];
+            trie.Match(channel, matches);
+            return matches.Count > 0;
+        };
     }
 }
