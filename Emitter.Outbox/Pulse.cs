@@ -1,0 +1,11 @@
+namespace Emitter.Outbox;
+
+/// <summary>Says that something changed. Take <see cref="Next"/> before looking, and wait for it afterwards, so that no change is missed.</summary>
+internal sealed class Pulse
+{
+    private TaskCompletionSource _next = new(TaskCreationOptions.RunContinuationsAsynchronously);
+
+    public Task Next => Volatile.Read(ref _next).Task;
+
+    public void Raise() => Interlocked.Exchange(ref _next, new(TaskCreationOptions.RunContinuationsAsynchronously)).SetResult();
+}

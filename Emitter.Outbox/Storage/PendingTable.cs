@@ -1,0 +1,100 @@
+using Microsoft.Data.Sqlite;
+
+namespace Emitter.Outbox.Storage;
+
+/// <summary>One read of the queue.</summary>
+/// <param name="Messages">Those wanted, in order.</param>
+/// <param name="ScannedTo">The id to go on after.</param>
+/// <param name="ReachedEnd">Whether nothing came after that.</param>
+internal sealed record Page(List<QueuedMessage> Messages, long ScannedTo, bool ReachedEnd);
+
+/// <summary>The queue itself: its order, its bound and its expiry.</summary>
+internal sealed class PendingTable(Database database, Ledger ledger, OutboxOptions options, TimeProvider time)
+{
+    // Passing over a held key's backlog must not keep enqueues waiting.
+    private const int MaxScannedRows = 16 * 1024;
+
+    private const string Insert = $"INSERT INTO pending ({QueuedMessage.Columns}) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)";
+    private const string Scan = $"SELECT id, {QueuedMessage.Columns} FROM pending WHERE id > ?1 ORDER BY id";
+    private const string DeleteOldest = "DELETE FROM pending WHERE id = (SELECT min(id) FROM pending) RETURNING size";
+    private const string DeleteExpired = "DELETE FROM pending WHERE id = (SELECT id FROM pending WHERE expires_at <= ?1 LIMIT 1) RETURNING size";
+
+    private long Now => time.GetUtcNow().ToUnixTimeMilliseconds();
+
+    /// <summary>Stores the messages in one commit. The result has an error for each that the bound kept out.</summary>
+    public EmitterException?[] Add(IReadOnlyList<QueuedMessage> messages)
+    {
+        EmitterException?[] refusals = [];
+        ledger.Commit(() => refusals = [.. messages.Select(Add)]);
+        return refusals;
+    }
+
+    /// <summary>Reads the wanted messages after an id, up to a size but at least one, and strikes off the expired ones that it passes.</summary>
+    public Page Read(long after, long maxBytes, Func<string, string, bool> wantsKeyAndChannel)
+    {
+        List<QueuedMessage> messages = [];
+        (long now, long bytes) = (Now, 0);
+        using SqliteDataReader row = database.Query(Scan, after);
+        for (int scanned = 0; row.Read(); scanned++)
+        {
+            if (bytes >= maxBytes || scanned == MaxScannedRows)
+                return new Page(messages, after, ReachedEnd: false);
+            after = row.GetInt64(0);
+            if (ledger.IsStruckOff(after))
+                continue;
+            if (!row.IsDBNull(4) && row.GetInt64(4) <= now && !QueuedMessage.Read(row).IsDamaged)
+            {
+                Expire(after);
+            }
+            else if (wantsKeyAndChannel(row.GetString(1), row.GetString(2)))
+            {
+                messages.Add(QueuedMessage.Read(row));
+                bytes += messages[^1].Size;
+            }
+        }
+        return new Page(messages, after, ReachedEnd: true);
+    }
+
+    public void Acknowledge(long id)
+    {
+        ledger.StrikeOff(id);
+        ledger.Totals.Delivered++;
+    }
+
+    public void Expire(long id)
+    {
+        if (ledger.StrikeOff(id))
+            ledger.Totals.Expired++;
+    }
+
+    private EmitterException? Add(QueuedMessage message)
+    {
+        while (!Fits(message) && TryDelete(DeleteExpired, Now))
+            ledger.Totals.Expired++;
+        if (options.Overflow == OutboxOverflow.DropOldest && ledger.Totals.SetAsideBytes + message.Size <= options.MaxBytes)
+        {
+            while (!Fits(message) && TryDelete(DeleteOldest))
+                ledger.Totals.Dropped++;
+        }
+        if (!Fits(message))
+        {
+            return new(EmitterErrorKind.QueueFull, $"Could not enqueue for '{message.Channel}': the outbox is full ({options.MaxBytes} bytes, MaxBytes), "
+                + $"with {ledger.Totals.Pending} messages pending and {ledger.Totals.SetAside} set aside. Nothing was queued.")
+            { Channel = message.Channel };
+        }
+
+        database.Execute(Insert, message.ToRow());
+        ledger.Totals.AddPending(1, message.Size);
+        return null;
+    }
+
+    private bool Fits(QueuedMessage message) => ledger.Totals.Bytes + message.Size <= options.MaxBytes;
+
+    private bool TryDelete(string sql, params ReadOnlySpan<object?> values)
+    {
+        if (database.Scalar(sql, values) is not long size)
+            return false;
+        ledger.Totals.AddPending(-1, -size);
+        return true;
+    }
+}

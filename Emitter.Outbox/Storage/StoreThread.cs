@@ -1,0 +1,160 @@
+namespace Emitter.Outbox.Storage;
+
+/// <summary>
+/// Does all work on the file, in the order of the calls, on a thread of its own because a commit blocks until the disk has it.
+/// Enqueues that arrive during one commit share the next.
+/// </summary>
+internal sealed class StoreThread : IAsyncDisposable
+{
+    private const int BytesPerCommit = 1024 * 1024;
+
+    // Callers that do not await their enqueues could otherwise pile up without limit.
+    private const long MaxWaitingBytes = 256L * 1024 * 1024;
+    private const int BytesPerJob = 512;
+
+    private static readonly TimeSpan DiskTimeout = TimeSpan.FromMinutes(1);
+    private static readonly TimeSpan UpkeepInterval = TimeSpan.FromSeconds(1);
+
+    private readonly Queue<Job> _jobs = new();
+    private readonly TaskCompletionSource _ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly MessageStore _store;
+    private readonly Pulse _changed;
+    private volatile OutboxCounts _counts;
+    private long _waitingBytes;
+    private bool _isClosed;
+
+    public StoreThread(MessageStore store, Pulse changed)
+    {
+        (_store, _changed, _counts) = (store, changed, store.Counts);
+        new Thread(Work) { IsBackground = true, Name = "Emitter outbox" }.UnsafeStart();
+    }
+
+    public OutboxCounts Counts => _counts;
+
+    public Task AddAsync(QueuedMessage message, CancellationToken cancellationToken) => SubmitAsync(new Job(message, null), cancellationToken);
+
+    public async Task<T> RunAsync<T>(Func<MessageStore, T> work, CancellationToken cancellationToken = default) =>
+        (T)(await SubmitAsync(new Job(null, store => work(store)), cancellationToken).ConfigureAwait(false))!;
+
+    public async ValueTask DisposeAsync()
+    {
+        lock (_jobs)
+        {
+            _isClosed = true;
+            Monitor.Pulse(_jobs);
+        }
+        await _ended.Task.WaitAsync(DiskTimeout).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+    }
+
+    private async Task<object?> SubmitAsync(Job job, CancellationToken cancellationToken)
+    {
+        cancellationToken.ThrowIfCancellationRequested();
+        lock (_jobs)
+        {
+            ObjectDisposedException.ThrowIf(_isClosed, typeof(EmitterOutbox));
+            if (job.Message is not null && _waitingBytes > MaxWaitingBytes)
+                throw new EmitterException(EmitterErrorKind.QueueFull, "Too many enqueues are waiting for the disk. Await them. Nothing was queued.");
+            _jobs.Enqueue(job);
+            _waitingBytes += job.Bytes;
+            Monitor.Pulse(_jobs);
+        }
+
+        using CancellationTokenRegistration withdrawal = cancellationToken.UnsafeRegister(static (job, token) => ((Job)job!).Withdraw(token), job);
+        try
+        {
+            return await job.Task.WaitAsync(DiskTimeout, CancellationToken.None).ConfigureAwait(false);
+        }
+        catch (TimeoutException)
+        {
+            throw StorageErrors.Of(_store.Path, $"did not answer within a minute. {(job.TryClaim() ? "Nothing was done." : "The call may still take effect.")}");
+        }
+    }
+
+    private void Work()
+    {
+        while (Take() is { } batch)
+        {
+            object?[] results = Run(batch);
+            _store.KeepUp();
+
+            // The counts go first, so that a caller sees its own change in them.
+            OutboxCounts before = _counts;
+            _counts = _store.Counts;
+            for (int i = 0; i < batch.Count; i++)
+                batch[i].End(results[i]);
+            if (_counts != before)
+                _changed.Raise();
+        }
+        _store.Dispose();
+        _ended.SetResult();
+    }
+
+    /// <summary>A result or an exception for each job.</summary>
+    private object?[] Run(List<Job> batch)
+    {
+        try
+        {
+            return batch switch
+            {
+                [] => [],
+                [{ Work: { } work }] => [_store.Use(work)],
+                _ => [.. _store.Use(store => store.Pending.Add(batch.ConvertAll(job => job.Message!)))],
+            };
+        }
+        catch (EmitterException error)
+        {
+            return [.. batch.Select(_ => new EmitterException(error.Kind, error.Message, error.InnerException))];
+        }
+    }
+
+    /// <summary>A run of enqueues, one other job, nothing when only upkeep is due, or null at the end.</summary>
+    private List<Job>? Take()
+    {
+        lock (_jobs)
+        {
+            if (_jobs.Count == 0 && _isClosed)
+                return null;
+            if (_jobs.Count == 0)
+                Monitor.Wait(_jobs, _store.NeedsUpkeep ? UpkeepInterval : Timeout.InfiniteTimeSpan);
+
+            List<Job> batch = [];
+            for (long bytes = 0; bytes < BytesPerCommit && _jobs.TryPeek(out Job? job); bytes += job.Bytes)
+            {
+                if (batch.Count > 0 && (job.Message is null || batch[0].Message is null))
+                    break;
+                _waitingBytes -= _jobs.Dequeue().Bytes;
+                if (job.TryClaim())
+                    batch.Add(job);
+            }
+            return batch;
+        }
+    }
+
+    /// <summary>A message to add, or other work. Either the thread claims it or its caller withdraws it, never both.</summary>
+    private sealed class Job(QueuedMessage? message, Func<MessageStore, object?>? work) : TaskCompletionSource<object?>(TaskCreationOptions.RunContinuationsAsynchronously)
+    {
+        private int _isClaimed;
+
+        public QueuedMessage? Message => message;
+
+        public Func<MessageStore, object?>? Work => work;
+
+        public int Bytes => BytesPerJob + (message?.Size ?? 0);
+
+        public bool TryClaim() => Interlocked.Exchange(ref _isClaimed, 1) == 0;
+
+        public void Withdraw(CancellationToken token)
+        {
+            if (TryClaim())
+                SetCanceled(token);
+        }
+
+        public void End(object? result)
+        {
+            if (result is Exception error)
+                SetException(error);
+            else
+                SetResult(result);
+        }
+    }
+}
