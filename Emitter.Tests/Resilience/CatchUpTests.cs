@@ -1,4 +1,5 @@
 using Emitter.Testing;
+using Emitter.Tests.Broker.Support;
 using Emitter.Tests.Support;
 
 namespace Emitter.Tests.Resilience;
@@ -63,6 +64,37 @@ public class CatchUpTests
         await clock.AdvanceUntilAsync(() => client.State == ConnectionState.Connected, TimeSpan.FromMilliseconds(5));
 
         Assert.That(await got.BeforeAsync("end"), Is.EqualTo(["beat", "beat"]));
+    }
+
+    [Test]
+    public async Task The_late_live_copy_of_a_caught_up_message_is_dropped_but_an_equal_new_one_is_not([Values] bool isStoredAgain)
+    {
+        await using var server = new ScriptedServer();
+        string[] store = [];
+        server.Script = async heard =>
+        {
+            bool isFirstPage = heard.Topic.StartsWith("emitter/history/", StringComparison.Ordinal) && !heard.Text.Contains("startFromID");
+            await (heard.Topic.StartsWith("emitter/", StringComparison.Ordinal)
+                ? heard.ReplyAsync($"\"messages\":[{string.Join(',', isFirstPage ? store : [])}]")
+                : heard.AcknowledgeAsync());
+            return true;
+        };
+        static string Stored(byte countdown) => $$"""{"id":"{{Convert.ToBase64String([.. new byte[11], countdown])}}","topic":"a/","payload":"x"}""";
+        await using EmitterClient client = await server.ConnectAsync();
+        Messages got = new();
+        await client.SubscribeAsync(Rig.UnknownKey, "a", async message =>
+        {
+            got.Add(message);
+            if (got.Count > 1)
+                return;
+            store = isStoredAgain ? [Stored(9), Stored(8)] : store;
+            await server.Peer.SendAsync([.. WirePacket.Message("a/", "x"), .. WirePacket.Message("a/", "end")]);
+        }, CatchUp);
+
+        store = [Stored(9)];
+        server.Peer.Dispose();
+
+        Assert.That(await got.BeforeAsync("end"), Has.Count.EqualTo(isStoredAgain ? 2 : 1));
     }
 
     [Test]

@@ -3,6 +3,13 @@ using Emitter.Routing;
 
 namespace Emitter.Messaging;
 
+/// <summary>What a read of the store means for one handler.</summary>
+/// <param name="Messages">The stored messages that it lacks, oldest first.</param>
+/// <param name="Newest">Its new cursor.</param>
+/// <param name="Overlap">The held messages that are at or before that cursor.</param>
+/// <param name="LateCopies">Live copies that may yet come.</param>
+internal sealed record Replay(List<StoredMessage> Messages, StoredId? Newest, Tally Overlap, LateCopies? LateCopies);
+
 /// <summary>
 /// Stands in front of a subscription's mailbox. While stored messages are being fetched it holds live ones back, and at all times
 /// it knows what the handler has had: everything stored up to the cursor, and the messages in the log.
@@ -15,6 +22,7 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
     private readonly Lock _lock = new();
     private DeliveryLog _log = new(options.CatchUp ? CatchUpLogCapacity : RetainedLogCapacity);
     private Held? _held = new();
+    private LateCopies? _lateCopies;
     private long _session;
 
     public StoredId? Cursor { get; private set; }
@@ -26,9 +34,18 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
         lock (_lock)
         {
             if (_held is { } held)
+            {
                 dropped = held.Add(message, Math.Max(options.MaxQueueBytes, options.MaxReplayBytes));
+            }
+            else if (IsSuspect(fingerprint))
+            {
+                dropped = (_held = new Held()).Add(message, long.MaxValue);
+                Release(_held);
+            }
             else if (options.FollowsStore)
+            {
                 _log.Add(fingerprint);
+            }
         }
         if (dropped < 0)
             mailbox.Post(message, message.Weight);
@@ -48,9 +65,9 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
     {
         lock (_lock)
         {
-            _session = session;
-            if (!options.CatchUp)
-                Open(session);
+            (_session, _lateCopies) = (session, null);
+            if (_held is { } held && (held.IsChecking || !options.CatchUp))
+                Release(held);
             _held ??= new Held();
             _held.FromEarlierSessions = _held.Messages.Count;
         }
@@ -68,36 +85,30 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
             return [.. _held?.Messages.Skip(_held.FromEarlierSessions) ?? []];
     }
 
-    /// <summary>Delivers a replay and then what was held. Does nothing if a later session has taken the gate over.</summary>
+    /// <summary>Delivers a replay, if any, and then what was held. Does nothing if a later session has taken the gate over.</summary>
     /// <param name="session">The session that the gate was held for; 0 for the first subscribe.</param>
-    /// <param name="replay">Stored messages that the handler lacks, oldest first.</param>
-    /// <param name="newest">The new cursor, if the store was read.</param>
-    /// <param name="overlap">The held messages that are at or before the new cursor.</param>
-    public void Open(long session, IReadOnlyList<Message>? replay = null, StoredId? newest = null, Tally? overlap = null)
+    /// <param name="replay">What the store gave.</param>
+    public void Open(long session, Replay? replay = null)
     {
         lock (_lock)
         {
-            if (session != _session || _held is not { } held)
+            if (session != _session || _held is not { IsChecking: false } held)
                 return;
-            if (newest is not null)
+            if (replay?.Newest is { } newest)
             {
                 Cursor = newest;
                 _log.Replace([]);
             }
-            foreach (Message message in replay ?? [])
-                mailbox.Post(message, message.Weight, beyondBound: true);
+            replay?.Messages.ForEach(message => mailbox.Post(message, message.Weight, beyondBound: true));
 
-            Tally? replayed = held.FromEarlierSessions > 0 ? new Tally(replay ?? []) : null;
-            foreach (Message message in held.Messages)
+            for (Tally? replayed = null; held.FromEarlierSessions > 0;)
             {
-                bool isEarlier = held.FromEarlierSessions-- > 0;
-                if (isEarlier && replayed!.TryTake(message))
-                    continue;
-                mailbox.Post(message, message.Weight, beyondBound: true);
-                if (options.FollowsStore && overlap?.TryTake(message) != true)
-                    _log.Add(Tally.Of(message));
+                Message earlier = held.Take();
+                if (!(replayed ??= new Tally(replay?.Messages ?? [])).TryTake(earlier))
+                    Deliver(earlier, Tally.Of(earlier));
             }
-            _held = null;
+            (held.Overlap, _lateCopies) = (replay?.Overlap, replay?.LateCopies);
+            Release(held);
         }
     }
 
@@ -127,6 +138,49 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
         }
     }
 
+    private bool IsSuspect(ulong fingerprint)
+    {
+        if (_lateCopies?.IsOver == true)
+            _lateCopies = null;
+        return _lateCopies?.Suspects(fingerprint) == true;
+    }
+
+    /// <summary>Delivers what is held and opens, unless a message first has to be checked against the store.</summary>
+    private void Release(Held held)
+    {
+        while (held.Messages.TryPeek(out Message? next))
+        {
+            ulong fingerprint = Tally.Of(next);
+            if (IsSuspect(fingerprint))
+            {
+                held.IsChecking = true;
+                _lateCopies!.Check(fingerprint, isLateCopy => Resume(held, next, isLateCopy));
+                return;
+            }
+            Deliver(held.Take(), held.Overlap?.TryTake(fingerprint) == true ? null : fingerprint);
+        }
+        _held = null;
+    }
+
+    private void Resume(Held held, Message suspect, bool isLateCopy)
+    {
+        lock (_lock)
+        {
+            if (_held != held)
+                return;
+            if (isLateCopy && held.Messages.Peek() == suspect)
+                held.Take();
+            Release(held);
+        }
+    }
+
+    private void Deliver(Message message, ulong? toLog)
+    {
+        mailbox.Post(message, message.Weight, beyondBound: true);
+        if (toLog is { } fingerprint && options.FollowsStore)
+            _log.Add(fingerprint);
+    }
+
     private sealed class Held
     {
         private long _bytes;
@@ -136,14 +190,25 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
         /// <summary>How many of the oldest came on a session that was lost before its catch-up ended.</summary>
         public int FromEarlierSessions { get; set; }
 
+        public Tally? Overlap { get; set; }
+
+        /// <summary>The replay is out, and only a possible late copy is holding things up.</summary>
+        public bool IsChecking { get; set; }
+
         public int Add(Message message, long maxBytes)
         {
             Messages.Enqueue(message);
             int dropped = 0;
             for (_bytes += message.Weight; _bytes > maxBytes && Messages.Count > 1; dropped++)
-                _bytes -= Messages.Dequeue().Weight;
-            FromEarlierSessions = Math.Max(0, FromEarlierSessions - dropped);
+                Take();
             return dropped;
+        }
+
+        public Message Take()
+        {
+            Message oldest = Messages.Dequeue();
+            (_bytes, FromEarlierSessions) = (_bytes - oldest.Weight, Math.Max(0, FromEarlierSessions - 1));
+            return oldest;
         }
     }
 }

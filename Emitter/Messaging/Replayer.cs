@@ -166,7 +166,21 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
                 replay.RemoveAll(new HashSet<Message>(both).Contains);
             }
         }
-        return () => listener.Gate.Open(gateSession, replay, newest, new Tally(both));
+        return () => listener.Gate.Open(gateSession, new Replay(replay, newest, new Tally(both), LateCopies.Of(
+            replay, isCatchUp: gateSession != 0 && listener.Options.CatchUp, fingerprint => IsLateCopyAsync(listener, query with { After = newest }, fingerprint))));
+    }
+
+    private async Task<bool> IsLateCopyAsync(MessageListener listener, HistoryQuery sinceReplay, ulong fingerprint)
+    {
+        try
+        {
+            return new Tally(await ReadAsync(listener, sinceReplay, default).ConfigureAwait(false)).Count(fingerprint) == 0;
+        }
+        catch (EmitterException)
+        {
+            // In doubt, a repeat is better than a gap.
+            return false;
+        }
     }
 
     /// <summary>Oldest first.</summary>
