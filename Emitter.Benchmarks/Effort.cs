@@ -1,0 +1,15 @@
+namespace Emitter.Benchmarks;
+
+/// <summary>How long to measure: properly, or just long enough to show that everything runs.</summary>
+internal sealed class Effort(bool isSmoke)
+{
+    public static readonly TimeSpan Patience = TimeSpan.FromSeconds(120);
+
+    public bool IsSmoke => isSmoke;
+
+    public int Rounds => isSmoke ? 1 : 5;
+
+    public TimeSpan RoundTime => TimeSpan.FromSeconds(isSmoke ? 0.01 : 0.7);
+
+    public int Scale(int count) => isSmoke ? Math.Max(2, count / 100) : count;
+}

@@ -1,0 +1,49 @@
+using System.Net.Sockets;
+
+namespace Emitter.Benchmarks.Peers;
+
+/// <summary>Reads packets from a blocking socket on a thread of its own, allocating nothing.</summary>
+internal abstract class PacketLoop
+{
+    protected void Start(Func<Socket> open) => new Thread(() => Run(open)) { IsBackground = true }.Start();
+
+    protected abstract void OnPacket(byte header, ReadOnlySpan<byte> body);
+
+    protected abstract void AfterRead();
+
+    private void Run(Func<Socket> open)
+    {
+        byte[] buffer = new byte[512 * 1024];
+        try
+        {
+            using Socket socket = open();
+            for (int end = 0, read; (read = socket.Receive(buffer.AsSpan(end))) > 0;)
+            {
+                ReadOnlySpan<byte> rest = buffer.AsSpan(0, end + read);
+                while (Measure(rest) is (> 0 and var start, var length) && start + length <= rest.Length)
+                {
+                    OnPacket(rest[0], rest.Slice(start, length));
+                    rest = rest[(start + length)..];
+                }
+                rest.CopyTo(buffer);
+                end = rest.Length;
+                AfterRead();
+            }
+        }
+        catch (Exception error) when (error is SocketException or ObjectDisposedException)
+        {
+            // The other side has gone; a round that needed it times out.
+        }
+    }
+
+    private static (int Start, int Length) Measure(ReadOnlySpan<byte> bytes)
+    {
+        for (int at = 1, length = 0; at < bytes.Length; at++)
+        {
+            length |= (bytes[at] & 0x7F) << (7 * (at - 1));
+            if (bytes[at] < 0x80)
+                return (at + 1, length);
+        }
+        return default;
+    }
+}

@@ -1,0 +1,35 @@
+using System.Globalization;
+using System.Runtime.InteropServices;
+using Emitter.Benchmarks;
+using Emitter.Benchmarks.Measures;
+using Emitter.Benchmarks.Peers;
+
+CultureInfo.DefaultThreadCurrentCulture = CultureInfo.InvariantCulture;
+if (args is [BrokerProcess.Argument])
+    return await BrokerProcess.ServeAsync();
+
+var effort = new Effort(isSmoke: args.Contains("--smoke"));
+Dictionary<string, Func<Task>> measures = new()
+{
+    ["publish"] = () => Throughput.PublishAsync(effort),
+    ["receive"] = () => Throughput.ReceiveAsync(effort),
+    ["confirmed"] = () => Throughput.ConfirmedAsync(effort),
+    ["roundtrip"] = () => Latency.RoundTripAsync(effort),
+    ["pacing"] = () => Latency.PacingAsync(effort),
+    ["trie"] = () => TrieScaling.RunAsync(effort),
+    ["memory"] = () => Footprint.RunAsync(effort),
+    ["recovery"] = () => Recovery.RunAsync(effort),
+};
+string[] chosen = [.. args.Where(arg => arg != "--smoke").DefaultIfEmpty("all").SelectMany(arg => arg == "all" ? [.. measures.Keys] : new[] { arg })];
+if (chosen.Except(measures.Keys).FirstOrDefault() is { } unknown)
+{
+    Console.Error.WriteLine($"Unknown measure '{unknown}'. Usage: [--smoke] [{string.Join(" | ", measures.Keys)}]...");
+    return 2;
+}
+
+Console.WriteLine($"{RuntimeInformation.FrameworkDescription}, {RuntimeInformation.OSDescription}, {Environment.ProcessorCount} cores");
+if (effort.IsSmoke)
+    Console.WriteLine("A smoke run: it shows that the benchmarks work, and its figures mean nothing.");
+foreach (string name in chosen)
+    await measures[name]().WaitAsync(TimeSpan.FromMinutes(15));
+return 0;
