@@ -140,12 +140,14 @@ internal sealed class Drain : IAsyncDisposable
             _ = Inquire(key, first);
     }
 
-    private Task Inquire(NamedKey key, QueuedMessage oldest)
+    /// <summary>Starts an inquiry. The task completes when it has ended or met a setback.</summary>
+    private Task<Task> Inquire(NamedKey key, QueuedMessage oldest)
     {
-        Task run = new KeyInquiry(key, oldest.Id - 1, _parts, _stop.Token).RunAsync();
+        var inquiry = new KeyInquiry(key, oldest.Id - 1, _parts, _stop.Token);
+        Task run = inquiry.RunAsync();
         _inquiries[key.Name] = (run, oldest.Id - 1);
         run.ConfigureAwait(false).GetAwaiter().OnCompleted(_parts.Changed.Raise);
-        return run;
+        return Task.WhenAny(run, inquiry.Held);
     }
 
     private void EndInquiries()

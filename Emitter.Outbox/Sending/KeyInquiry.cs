@@ -16,7 +16,11 @@ internal sealed class KeyInquiry(NamedKey key, long after, DrainParts parts, Can
     private const int MaxRefusedChannels = 4096;
 
     private readonly RetryDelay _delay = new(parts.Options);
+    private readonly TaskCompletionSource _held = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private long _beforeOldest = after;
+
+    /// <summary>Completes at the first setback, after which the key is not worth waiting for.</summary>
+    public Task Held => _held.Task;
 
     public async Task RunAsync()
     {
@@ -122,5 +126,6 @@ internal sealed class KeyInquiry(NamedKey key, long after, DrainParts parts, Can
             Channel = cause.Channel,
         };
         parts.Errors.Report(key.Trouble);
+        _held.TrySetResult();
     }
 }
