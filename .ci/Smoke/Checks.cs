@@ -1,0 +1,76 @@
+using System.Text.Json.Serialization;
+using Emitter;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Hosting;
+
+namespace Smoke;
+
+internal sealed record Reading(string Sensor, double Celsius);
+
+[JsonSerializable(typeof(Reading))]
+internal sealed partial class SmokeJson : JsonSerializerContext;
+
+internal sealed class Checks(EmitterClient client, ChannelKey key, CancellationToken deadline)
+{
+    public static void Expect<T>(string what, T expected, T actual)
+    {
+        if (!EqualityComparer<T>.Default.Equals(expected, actual))
+            throw new InvalidOperationException($"{what}: expected {expected}, but got {actual}.");
+        Console.WriteLine($"ok {what}: {actual}");
+    }
+
+    public async Task TextAsync()
+    {
+        var received = new TaskCompletionSource<Message>(TaskCreationOptions.RunContinuationsAsynchronously);
+        await client.SubscribeAsync(key, "smoke/text/+", received.SetResult, cancellationToken: deadline);
+        await client.PublishAsync(key, "smoke/text/a", "hello", cancellationToken: deadline);
+        Message message = await received.Task.WaitAsync(deadline);
+        Expect("text", ("smoke/text/a/", "hello"), (message.Channel, message.Text));
+    }
+
+    public async Task TypedAsync()
+    {
+        var sent = new Reading("attic", 21.5);
+        Subscription<Message<Reading>> readings = await client.SubscribeJsonAsync(key, "smoke/typed", SmokeJson.Default.Reading, cancellationToken: deadline);
+        await client.PublishJsonAsync(key, "smoke/typed", sent, SmokeJson.Default.Reading, cancellationToken: deadline);
+        Expect("typed", sent, (await FirstAsync(readings)).Value);
+    }
+
+    public async Task PresenceAsync()
+    {
+        Subscription<PresenceEvent> changes = await client.PresenceSubscribeAsync(key, "smoke/room", cancellationToken: deadline);
+        await client.SubscribeAsync(key, "smoke/room", _ => { }, cancellationToken: deadline);
+        PresenceEvent joined = await FirstAsync(changes, change => change.Kind == PresenceEventKind.Joined);
+        PresenceEvent status = await client.PresenceStatusAsync(key, "smoke/room", deadline);
+        Expect("presence", ("smoke", "smoke"), (joined.Who.Single().Username, status.Who.Single().Username));
+    }
+
+    public async Task HistoryAsync()
+    {
+        await client.PublishAsync(key, "smoke/stored", "kept", new PublishOptions { Delivery = Delivery.AtLeastOnce, Ttl = TimeSpan.FromHours(1) }, deadline);
+        Expect("history", "kept", (await FirstAsync(client.GetHistoryAsync(key, "smoke/stored", cancellationToken: deadline))).Text);
+    }
+
+    public async Task HostingAsync()
+    {
+        Subscription<Message> messages = await client.SubscribeAsync(key, "smoke/hosted", cancellationToken: deadline);
+        HostApplicationBuilder builder = Host.CreateEmptyApplicationBuilder(null);
+        builder.Configuration["Emitter:Endpoints"] = client.Options.Endpoints[0];
+        builder.Services.AddEmitter(builder.Configuration.GetSection("Emitter"));
+        using IHost host = builder.Build();
+        await host.StartAsync(deadline);
+        await host.Services.GetRequiredService<EmitterClient>().PublishAsync(key, "smoke/hosted", "flushed", cancellationToken: deadline);
+        await host.StopAsync(deadline);
+        Expect("hosting", "flushed", (await FirstAsync(messages)).Text);
+    }
+
+    private async Task<T> FirstAsync<T>(IAsyncEnumerable<T> items, Predicate<T>? match = null)
+    {
+        await foreach (T item in items.WithCancellation(deadline))
+        {
+            if (match?.Invoke(item) != false)
+                return item;
+        }
+        throw new InvalidOperationException($"No {typeof(T).Name} came.");
+    }
+}
