@@ -1,5 +1,6 @@
 using System.Text.Json.Serialization;
 using Emitter;
+using Emitter.Outbox;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 
@@ -49,6 +50,28 @@ internal sealed class Checks(EmitterClient client, ChannelKey key, CancellationT
     {
         await client.PublishAsync(key, "smoke/stored", "kept", new PublishOptions { Delivery = Delivery.AtLeastOnce, Ttl = TimeSpan.FromHours(1) }, deadline);
         Expect("history", "kept", (await FirstAsync(client.GetHistoryAsync(key, "smoke/stored", cancellationToken: deadline))).Text);
+    }
+
+    /// <summary>One outbox writes the message while offline, and another finds it in the file.</summary>
+    public async Task OutboxAsync()
+    {
+        Subscription<Message> messages = await client.SubscribeAsync(key, "smoke/outbox", cancellationToken: deadline);
+        DirectoryInfo folder = Directory.CreateTempSubdirectory();
+        var options = new OutboxOptions { Path = Path.Combine(folder.FullName, "outbox.db"), Keys = new Dictionary<string, ChannelKey> { ["main"] = key } };
+        try
+        {
+            await using var offline = new EmitterClient(client.Options);
+            await using (EmitterOutbox before = await EmitterOutbox.OpenAsync(offline, options, deadline))
+                await before.EnqueueAsync("main", "smoke/outbox", "durable", cancellationToken: deadline);
+
+            await using EmitterOutbox after = await EmitterOutbox.OpenAsync(client, options, deadline);
+            await after.WaitUntilDrainedAsync(cancellationToken: deadline);
+            Expect("outbox", ("durable", 1L), ((await FirstAsync(messages)).Text, after.Counts.Delivered));
+        }
+        finally
+        {
+            folder.Delete(recursive: true);
+        }
     }
 
     public async Task HostingAsync()

@@ -17,4 +17,5 @@ await checks.TextAsync();
 await checks.TypedAsync();
 await checks.PresenceAsync();
 await checks.HistoryAsync();
+await checks.OutboxAsync();
 await checks.HostingAsync();
