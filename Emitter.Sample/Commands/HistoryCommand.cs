@@ -39,7 +39,7 @@ internal sealed class HistoryCommand : ClientCommand
         await WithProgressAsync(Terminal.Error, messages, pages => CollectAsync(pages, oldestFirst, options.MaxBufferBytes));
         await PrintAsync(oldestFirst.ToAsyncEnumerable());
 
-        Task PrintAsync(IAsyncEnumerable<StoredMessage> all) => StandardOutput.WriteAsync(all.Select(message => Lines.Message(message, asJson)), cancellationToken);
+        Task PrintAsync(IAsyncEnumerable<StoredMessage> all) => StandardOutput.WriteAsync(all.Select(message => Lines.Stored(message, asJson)), cancellationToken);
     }
 
     private static async Task CollectAsync(IAsyncEnumerable<StoredMessage> messages, Stack<StoredMessage> collected, long maxBytes)

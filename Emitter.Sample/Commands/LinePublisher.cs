@@ -4,10 +4,12 @@ using Emitter.Sample.Output;
 namespace Emitter.Sample.Commands;
 
 /// <summary>Publishes lines in order, a window of them at a time, and says exactly how far it got if it has to stop.</summary>
-internal sealed class LinePublisher(Func<byte[], Task> publish)
+internal sealed class LinePublisher(Func<byte[], CancellationToken, Task> publish)
 {
     private const int WindowBytes = 1024 * 1024;
     private const int BytesPerMessage = 256;
+
+    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(3);
 
     private readonly Queue<(Line Line, Task Answer)> _unanswered = new();
     private int _unansweredBytes;
@@ -18,6 +20,10 @@ internal sealed class LinePublisher(Func<byte[], Task> publish)
 
     public async Task PublishAsync(IAsyncEnumerable<Line> lines, CancellationToken cancellationToken)
     {
+        // Ctrl+C stops the reading at once but gives answers a moment, since they tell the user where to resume.
+        using var giveUp = new CancellationTokenSource();
+        using CancellationTokenRegistration interruption = cancellationToken.Register(() => giveUp.CancelAfter(Grace));
+
         // Never disposed: a failure can leave it inside a read of standard input, which nothing can end.
         IAsyncEnumerator<Line> reader = lines.GetAsyncEnumerator(cancellationToken);
         CommandException? stop = null;
@@ -33,7 +39,7 @@ internal sealed class LinePublisher(Func<byte[], Task> publish)
             {
                 if (!await next)
                     break;
-                stop = Send(reader.Current);
+                stop = Send(reader.Current, giveUp.Token);
             }
             catch (OperationCanceledException)
             {
@@ -53,13 +59,15 @@ internal sealed class LinePublisher(Func<byte[], Task> publish)
             await AwaitOldestAsync();
         if (stop is not null)
             throw new CommandException($"{stop.Message} {Progress}", stop.Code);
+        if (_lastSent == 0)
+            StandardError.Warning("The input has no text, so nothing was published.");
     }
 
-    private CommandException? Send(Line line)
+    private CommandException? Send(Line line, CancellationToken cancellationToken)
     {
         try
         {
-            _unanswered.Enqueue((line, publish(line.Utf8)));
+            _unanswered.Enqueue((line, publish(line.Utf8, cancellationToken)));
         }
         catch (ArgumentException error) when (error.ParamName == "payload")
         {
@@ -79,11 +87,13 @@ internal sealed class LinePublisher(Func<byte[], Task> publish)
             await answer;
             _lastAccepted = line.Number;
         }
-        catch (EmitterException error)
+        catch (Exception error) when (error is EmitterException or OperationCanceledException)
         {
             string before = _lastAccepted == 0 ? "" : $" {Progress}";
             string after = _lastSent == line.Number ? "" : $" Later lines up to {_lastSent} were on their way and may have arrived.";
-            throw new CommandException($"Line {line.Number} failed. {error.Message}{before}{after}");
+            throw error is EmitterException
+                ? new CommandException($"Line {line.Number} failed. {error.Message}{before}{after}")
+                : new CommandException($"Interrupted with no answer to line {line.Number}, which may have arrived.{before}{after}", ExitCode.Interrupted);
         }
     }
 }

@@ -64,9 +64,7 @@ internal sealed class PubCommand : ClientCommand
             input.Rewind();
         }
         await ConnectAsync();
-
-        // Ctrl+C stops the reading only: the answers to what has been sent tell the user where to resume.
-        await new LinePublisher(payload => run.Client.PublishAsync(run.Key, run.Channel, payload, options, CancellationToken.None).AsTask())
+        await new LinePublisher((payload, token) => run.Client.PublishAsync(run.Key, run.Channel, payload, options, token).AsTask())
             .PublishAsync(ReadLines().Where(line => line.Utf8.Length > 0 || parsed.GetValue(_keepEmpty)), cancellationToken);
 
         IAsyncEnumerable<Line> ReadLines() => new LineReader(input, parsed.GetValue(_encoding), run.Client.Options.MaxPacketSize).ReadAsync(cancellationToken);

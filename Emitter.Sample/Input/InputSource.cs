@@ -15,8 +15,8 @@ internal sealed class InputSource(Stream stream) : IAsyncDisposable
                 StandardError.Note($"Reading from the keyboard; {(OperatingSystem.IsWindows() ? "Ctrl+Z" : "Ctrl+D")} ends the input.");
             return new InputSource(Console.OpenStandardInput());
         }
-        if (Directory.Exists(path))
-            throw new CommandException($"'{path}' is a folder; --file takes a file.");
+        if (path.Length == 0 || Directory.Exists(path))
+            throw new CommandException($"--file takes a file, and '{path}' is {(path.Length == 0 ? "empty" : "a folder")}.", ExitCode.Usage);
 
         // A log that is still being written can be read too.
         return new InputSource(new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, bufferSize: 0));

@@ -43,6 +43,7 @@ internal sealed class LineReader(InputSource input, Encoding? declared, int maxL
                     length += unit;
                     continue;
                 }
+                cancellationToken.ThrowIfCancellationRequested();
                 if (isReturn || length > 0 || !followsReturn)
                     yield return Decode(length);
                 (_start, length, followsReturn) = (_start + length + unit, 0, isReturn);

@@ -15,20 +15,12 @@ internal static class Lines
     public static string Key(GeneratedKey made, bool asJson) =>
         asJson ? Json(new() { ["key"] = made.Key.Reveal(), ["channel"] = made.Channel }) : made.Key.Reveal();
 
-    public static string Message(Message message, bool asJson)
-    {
-        var stored = message as StoredMessage;
-        if (!asJson)
-            return $"{(stored is null ? "" : Time(stored.Time) + "\t")}{SafeText.Of(message.Channel)}\t{SafeText.Of(message.Payload.Span)}";
+    public static string Message(Message message, bool asJson) =>
+        asJson ? Json(With(message, [])) : $"{SafeText.Of(message.Channel)}\t{SafeText.Of(message.Payload.Span)}";
 
-        JsonObject fields = stored is null ? [] : new() { ["id"] = stored.Id, ["time"] = Time(stored.Time) };
-        fields["channel"] = message.Channel;
-        if (Utf8.IsValid(message.Payload.Span))
-            fields["text"] = message.Text;
-        else
-            fields["base64"] = Convert.ToBase64String(message.Payload.Span);
-        return Json(fields);
-    }
+    public static string Stored(StoredMessage message, bool asJson) => asJson
+        ? Json(With(message, new() { ["id"] = message.Id, ["time"] = Time(message.Time) }))
+        : $"{Time(message.Time)}\t{Message(message, asJson)}";
 
     /// <summary>A line for each member.</summary>
     public static IEnumerable<string> Presence(PresenceEvent presence, bool asJson)
@@ -37,6 +29,16 @@ internal static class Lines
         return presence.Who.Select(member => asJson
             ? Json(new() { ["time"] = time, ["event"] = kind, ["channel"] = presence.Channel, ["id"] = member.Id, ["username"] = member.Username })
             : string.Join('\t', new[] { time, kind, presence.Channel, member.Id, member.Username ?? "" }.Select(field => SafeText.Of(field))));
+    }
+
+    private static JsonObject With(Message message, JsonObject fields)
+    {
+        fields["channel"] = message.Channel;
+        if (Utf8.IsValid(message.Payload.Span))
+            fields["text"] = message.Text;
+        else
+            fields["base64"] = Convert.ToBase64String(message.Payload.Span);
+        return fields;
     }
 
     private static string Time(DateTimeOffset time) => time.UtcDateTime.ToString("s", CultureInfo.InvariantCulture) + "Z";

@@ -12,6 +12,9 @@ internal static class SafeText
     /// <summary>Characters get JSON's escapes, so JSON stays JSON. Bytes that are not UTF-8 become <c>\xNN</c>.</summary>
     public static string Of(ReadOnlySpan<byte> utf8)
     {
+        if (!utf8.ContainsAnyExceptInRange((byte)' ', (byte)'~'))
+            return Encoding.ASCII.GetString(utf8);
+
         var text = new StringBuilder(utf8.Length);
         Span<char> units = stackalloc char[2];
         for (int length; !utf8.IsEmpty; utf8 = utf8[length..])

@@ -16,7 +16,7 @@ internal static class Values
             text => int.TryParse(text, CultureInfo.InvariantCulture, out int number) && number >= min && number <= max ? number : null);
 
     public static Option<TimeSpan?> Duration(string name, string description) =>
-        Parsed(name, "duration", description, "a duration such as 90s, 15m, 12h or 7d", ParseDuration);
+        Parsed(name, "duration", description, "a duration above zero, such as 90s, 15m, 12h or 7d", ParseDuration);
 
     public static Option<DateTimeOffset?> Time(string name, string description) =>
         Parsed(name, "time", description, "a time such as 2026-01-31T08:00:00Z, or an age such as 15m", ParseTime);
@@ -54,7 +54,7 @@ internal static class Values
             [.. var count, 'd'] => (count, 86_400),
             _ => (text, 1),
         };
-        return int.TryParse(digits, NumberStyles.None, CultureInfo.InvariantCulture, out int number) && number * unit <= int.MaxValue
+        return int.TryParse(digits, NumberStyles.None, CultureInfo.InvariantCulture, out int number) && number * unit is > 0 and <= int.MaxValue
             ? TimeSpan.FromSeconds(number * unit)
             : null;
     }

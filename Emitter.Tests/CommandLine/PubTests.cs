@@ -1,0 +1,162 @@
+using System.Text;
+using Emitter.Testing;
+using Emitter.Tests.Support;
+
+namespace Emitter.Tests.CommandLine;
+
+[Parallelizable]
+internal sealed class PubTests
+{
+    // U+010A and U+0D0A have the bytes of line ends in UTF-16.
+    private static readonly string[] Sample = ["café", " \u010A\u0D0A 漢字 😀 ", "last"];
+
+    private readonly List<string> _files = [];
+    private Rig _rig;
+    private Messages _received;
+
+    private string Channel => _rig.Root + "a";
+
+    [SetUp]
+    public async Task SubscribeAsync() => await ListenAsync(await Rig.StartAsync());
+
+    [TearDown]
+    public async Task CleanUpAsync()
+    {
+        _files.ForEach(File.Delete);
+        await _rig.DisposeAsync();
+    }
+
+    [TestCase("-3.5")]
+    [TestCase("@file")]
+    [TestCase("--", "--help")]
+    public async Task An_argument_is_sent_as_it_is(params string[] args)
+    {
+        (await Tool.RunAsync(_rig, ["pub", Channel, "--ttl", "10m", .. args])).Succeeded();
+
+        Assert.That((await _rig.Admin.GetHistoryAsync(_rig.Key, Channel).SingleAsync()).Text, Is.EqualTo(args[^1]));
+    }
+
+    [TestCase("utf-8", "\r\n")]
+    [TestCase("utf-16le", "\r\n")]
+    [TestCase("utf-16be", "\r")]
+    [TestCase("utf-32le", "\n\n")]
+    public async Task A_marked_file_gives_the_same_messages_as_a_clean_one(string encoding, string lineEnd)
+    {
+        string file = Save(Encoding.GetEncoding(encoding).GetBytes("\uFEFF" + string.Join(lineEnd, Sample)));
+
+        (await Tool.RunAsync(_rig, "pub", Channel, "--file", file)).Succeeded();
+
+        Assert.That(await AllReceivedAsync(), Is.EqualTo(Sample));
+    }
+
+    [Test]
+    public async Task A_named_encoding_is_used_and_empty_lines_can_be_kept()
+    {
+        (await Tool.RunAsync(_rig, [0x80, 0xE9, 13, 10, 13, 10, (byte)'x', 13, 10], "pub", Channel, "--encoding", "windows-1252", "--keep-empty")).Succeeded();
+
+        Assert.That(await AllReceivedAsync(), Is.EqualTo(new[] { "€é", "", "x" }));
+    }
+
+    [TestCase("610D0A0D0A62E90A", "Line 3 is not valid utf-8", "--encoding windows-1252")]
+    [TestCase("FFFE61000A0000D80A00", "Line 2 is not valid utf-16", "--raw")]
+    [TestCase("61000A0062000A00", "Line 1 has a zero byte", "--encoding utf-16le")]
+    public async Task A_file_that_is_not_valid_text_names_the_line_and_the_fix_and_sends_nothing(string hex, string fault, string fix)
+    {
+        string error = (await Tool.RunAsync(_rig, "pub", Channel, "--file", Save(Convert.FromHexString(hex)))).Failed(1);
+
+        Assert.That(error, Does.Contain(fault).And.Contain(fix));
+        Assert.That(await AllReceivedAsync(), Is.Empty);
+    }
+
+    [Test]
+    public async Task Raw_sends_every_byte_as_one_message()
+    {
+        byte[] bytes = [0xFF, 0xFE, .. Enumerable.Range(0, 256).Select(value => (byte)value), 13, 10];
+
+        (await Tool.RunAsync(_rig, "pub", Channel, "--raw", "--file", Save(bytes))).Succeeded();
+
+        Assert.That((await _received.WaitAsync(1)).Single().Payload.ToArray(), Is.EqualTo(bytes));
+    }
+
+    [Test]
+    public async Task Many_windows_of_lines_arrive_in_order()
+    {
+        string[] lines = [.. Enumerable.Range(0, 20_000).Select(number => $"é {number} of a long input")];
+
+        (await Tool.RunAsync(_rig, Encoding.UTF8.GetBytes(string.Join("\r\n", lines)), "pub", Channel)).Succeeded();
+
+        Assert.That(await AllReceivedAsync(), Is.EqualTo(lines));
+    }
+
+    [Test, Platform(Exclude = "Win")]
+    public async Task Lines_from_a_slow_pipe_go_as_they_come_and_a_signal_says_how_far_it_got()
+    {
+        using var pub = new Tool(_rig, "pub", Channel, "--keep-empty");
+        await pub.WriteAsync("1\r");
+        await _received.WaitAsync(1);
+        await pub.WriteAsync("\n2\nhalf a li");
+        await _received.WaitAsync(2);
+
+        Assert.That((await pub.TerminateAsync()).Failed(130), Does.Contain("accepted everything up to line 2."));
+        Assert.That(await AllReceivedAsync(), Is.EqualTo(new[] { "1", "2" }));
+    }
+
+    [Test]
+    public async Task A_refusal_ends_it_while_the_input_is_still_open()
+    {
+        string readOnly = (await _rig.MakeKeyAsync(KeyAccess.Read)).Reveal();
+        using var pub = new Tool(_rig, "pub", Channel, "--key", readOnly);
+        await pub.WriteAsync("\nrefused\n");
+
+        Assert.That((await pub.EndAsync()).Failed(1), Does.Contain("Line 2 failed").And.Contain("Write").And.Not.Contain(readOnly));
+    }
+
+    [TestCase(65_530, "Line 3 failed")]
+    [TestCase(300_000, "Line 3 is too long")]
+    public async Task A_line_over_the_limit_is_named_and_nothing_after_it_is_sent(int length, string expected)
+    {
+        Ending pub = await Tool.RunAsync(_rig, Encoding.UTF8.GetBytes($"1\n2\n{new string('x', length)}\n4\n"), "pub", Channel);
+
+        Assert.That(pub.Failed(1), Does.Contain(expected).And.Contain("accepted everything up to line 2."));
+        Assert.That(await AllReceivedAsync(), Is.EqualTo(new[] { "1", "2" }));
+    }
+
+    [Test]
+    public async Task A_line_that_the_broker_never_answers_is_a_failure()
+    {
+        await _rig.DisposeAsync();
+        await ListenAsync(await Rig.StartLocalAsync(new LocalBrokerOptions { FlushRate = int.MaxValue }));
+        FaultProxy proxy = _rig.Own(await FaultProxy.StartAsync(_rig.Endpoint));
+        using var pub = new Tool(_rig, "pub", Channel, "--endpoint", proxy.Endpoint, "--timeout", "3s");
+
+        // The second line is sent only once the first has been answered.
+        await pub.WriteAsync("1\n2\n");
+        await _received.WaitAsync(2);
+        proxy.Refusing = true;
+        proxy.Cut();
+        await pub.WriteAsync("3\n");
+
+        Ending ending = await pub.EndAsync();
+        Assert.That(ending.ExitCode, Is.EqualTo(1));
+        Assert.That(ending.Error, Does.Contain("warning: The connection was lost").And.Match("error: Line [23] failed.*up to line [12]"));
+    }
+
+    private async Task ListenAsync(Rig rig)
+    {
+        (_rig, _received) = (rig, new Messages());
+        await rig.Admin.SubscribeAsync(rig.Key, Channel, _received.Add);
+    }
+
+    private async Task<List<string>> AllReceivedAsync()
+    {
+        await _rig.PublishAsync("a", "marker");
+        return await _received.BeforeAsync("marker");
+    }
+
+    private string Save(byte[] bytes)
+    {
+        _files.Add(Path.GetTempFileName());
+        File.WriteAllBytes(_files[^1], bytes);
+        return _files[^1];
+    }
+}
