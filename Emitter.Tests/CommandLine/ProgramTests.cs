@@ -72,7 +72,7 @@ internal sealed class ProgramTests
     [TestCase("sub a --count " + DashKey, "--count takes a whole number")]
     [TestCase("pub a x --raw", "cannot go with")]
     [TestCase("history a --from 01/02/2026", "--from takes a time such as")]
-    [TestCase("two\nlines\e[2J", @"two\nlines\u001B[2J")]
+    [TestCase("two\nlines\e[2J", @"two\nlines\u001B[2J", TestName = "{m}(control characters)")]
     public async Task A_wrong_command_line_is_one_line_without_a_key(string commandLine, string expected)
     {
         string error = (await Tool.RunAsync(null, commandLine.Split(' '))).Failed(2);

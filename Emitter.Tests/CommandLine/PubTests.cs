@@ -17,7 +17,11 @@ internal sealed class PubTests
     private string Channel => _rig.Root + "a";
 
     [SetUp]
-    public async Task SubscribeAsync() => await ListenAsync(await Rig.StartAsync());
+    public async Task SubscribeAsync()
+    {
+        (_rig, _received) = (await Rig.StartAsync(), new Messages());
+        await _rig.Admin.SubscribeAsync(_rig.Key, Channel, _received.Add);
+    }
 
     [TearDown]
     public async Task CleanUpAsync()
@@ -124,8 +128,6 @@ internal sealed class PubTests
     [Test]
     public async Task A_line_that_the_broker_never_answers_is_a_failure()
     {
-        await _rig.DisposeAsync();
-        await ListenAsync(await Rig.StartLocalAsync(new LocalBrokerOptions { FlushRate = int.MaxValue }));
         FaultProxy proxy = _rig.Own(await FaultProxy.StartAsync(_rig.Endpoint));
         using var pub = new Tool(_rig, "pub", Channel, "--endpoint", proxy.Endpoint, "--timeout", "3s");
 
@@ -139,12 +141,6 @@ internal sealed class PubTests
         Ending ending = await pub.EndAsync();
         Assert.That(ending.ExitCode, Is.EqualTo(1));
         Assert.That(ending.Error, Does.Contain("warning: The connection was lost").And.Match("error: Line [23] failed.*up to line [12]"));
-    }
-
-    private async Task ListenAsync(Rig rig)
-    {
-        (_rig, _received) = (rig, new Messages());
-        await rig.Admin.SubscribeAsync(rig.Key, Channel, _received.Add);
     }
 
     private async Task<List<string>> AllReceivedAsync()
