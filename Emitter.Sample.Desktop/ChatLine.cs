@@ -12,6 +12,7 @@ internal sealed record ChatLine(string From, string Text, DateTimeOffset Time)
     public DateTimeOffset LocalTime => Time.ToLocalTime();
 }
 
-[JsonSourceGenerationOptions(PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase, RespectNullableAnnotations = true, RespectRequiredConstructorParameters = true)]
+[JsonSourceGenerationOptions(PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,
+    RespectNullableAnnotations = true, RespectRequiredConstructorParameters = true)]
 [JsonSerializable(typeof(ChatLine))]
 internal sealed partial class ChatJson : JsonSerializerContext;

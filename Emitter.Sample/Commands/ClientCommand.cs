@@ -15,7 +15,8 @@ internal abstract class ClientCommand : Command
     protected static readonly Option<Matcher?> BrokerMatcher = Values.Choice(
         "--matcher", "The matcher that the broker is set to. Default emitter.", ("emitter", Matcher.Emitter), ("mqtt", Matcher.Mqtt));
 
-    private static readonly Option<TimeSpan?> Timeout = Values.Duration("--timeout", "How long to wait for the broker. Default 10s to connect, 30s for an answer.");
+    private static readonly Option<TimeSpan?> Timeout =
+        Values.Duration("--timeout", "How long to wait for the broker. Default 10s to connect, 30s for an answer.");
 
     private readonly Setting _key;
     private readonly Argument<string> _channel;

@@ -39,7 +39,8 @@ internal sealed class HistoryCommand : ClientCommand
         await WithProgressAsync(Terminal.Error, messages, pages => CollectAsync(pages, oldestFirst, options.MaxBufferBytes));
         await PrintAsync(oldestFirst.ToAsyncEnumerable());
 
-        Task PrintAsync(IAsyncEnumerable<StoredMessage> all) => StandardOutput.WriteAsync(all.Select(message => Lines.Stored(message, asJson)), cancellationToken);
+        Task PrintAsync(IAsyncEnumerable<StoredMessage> all) =>
+            StandardOutput.WriteAsync(all.Select(message => Lines.Stored(message, asJson)), cancellationToken);
     }
 
     private static async Task CollectAsync(IAsyncEnumerable<StoredMessage> messages, Stack<StoredMessage> collected, long maxBytes)
@@ -48,7 +49,7 @@ internal sealed class HistoryCommand : ClientCommand
         await foreach (StoredMessage message in messages)
         {
             if ((bytes += message.Payload.Length + message.Channel.Length + BytesAroundPayload) > maxBytes)
-                throw new CommandException($"The history takes over {maxBytes >> 20} MiB to put in order. Use --newest-first, or narrow it with --last or --from.");
+                throw new CommandException($"The history takes over {maxBytes >> 20} MiB to put in order. Use --newest-first, --last or --from.");
             collected.Push(message);
         }
     }

@@ -32,7 +32,8 @@ internal sealed class KeygenCommand : ClientCommand
 
     private static KeyAccess? ParseAccess(string text)
     {
-        KeyAccess[] named = [.. text.ToLowerInvariant().Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries).SelectMany(ParseWord)];
+        KeyAccess[] named =
+            [.. text.ToLowerInvariant().Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries).SelectMany(ParseWord)];
         return named.Length == 0 || named.Contains(KeyAccess.None) ? null : named.Aggregate((all, next) => all | next);
     }
 

@@ -8,7 +8,8 @@ internal sealed class SubCommand : ClientCommand
 {
     private readonly Option<int?> _count = Values.Number("--count", "End after this many messages.", 1);
     private readonly Option<int?> _last = Values.Number("--last", "Begin with this many stored messages. Default 1, if the key has 'load'.", 0);
-    private readonly Option<bool> _catchUp = Values.Flag("--catch-up", "After a reconnect, print the stored messages that were missed. The key needs 'load'.");
+    private readonly Option<bool> _catchUp =
+        Values.Flag("--catch-up", "After a reconnect, print the stored messages that were missed. The key needs 'load'.");
     private readonly Option<string> _group = new("--group") { Description = "Join a share group, in which each message goes to one member.", HelpName = "name" };
     private readonly Option<string> _username = new("--username") { Description = "The name that others see in presence.", HelpName = "name" };
 

@@ -30,7 +30,8 @@ internal sealed class RosterTable(IAnsiConsole terminal, EmitterClient client, P
         Table table = new Table().RoundedBorder().AddColumns("Username", "Connection");
         foreach (PresenceMember member in members.TakeLast(room))
         {
-            IRenderable name = string.IsNullOrEmpty(member.Username) ? new Text("(none)", Color.Grey) : new Text(Shorten(SafeText.Of(member.Username), nameWidth));
+            IRenderable name =
+                string.IsNullOrEmpty(member.Username) ? new Text("(none)", Color.Grey) : new Text(Shorten(SafeText.Of(member.Username), nameWidth));
             table.AddRow(name, new Text(SafeText.Of(member.Id)));
         }
 

@@ -61,7 +61,8 @@ internal static class Values
 
     // A bare number could be a year, Unix time or an age, so an age needs its unit.
     private static DateTimeOffset? ParseTime(string text) =>
-        DateTimeOffset.TryParseExact(text.Replace(' ', 'T'), TimeFormats, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out DateTimeOffset time) ? time
+        DateTimeOffset.TryParseExact(text.Replace(' ', 'T'), TimeFormats, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out DateTimeOffset time)
+            ? time
         : text.All(char.IsAsciiDigit) ? null
         : DateTimeOffset.UtcNow - ParseDuration(text);
 }

@@ -26,7 +26,8 @@ internal sealed class ProgramTests
     {
         using var broker = new Tool(null, "broker", "--port", "0", "--master-key", DashKey, "--matcher", "mqtt", "--dialect", "v3.0", "--flush-rate", "1000");
         string endpoint = (await broker.ReadLineAsync())["Listening on ".Length..];
-        string key = (await Tool.RunAsync(null, "keygen", "a/#", "--access", "rwlp", "--endpoint", endpoint, "--master-key", DashKey)).Succeeded().Lines.Single();
+        string key = (await Tool.RunAsync(null,
+            "keygen", "a/#", "--access", "rwlp", "--endpoint", endpoint, "--master-key", DashKey)).Succeeded().Lines.Single();
 
         await using (var client = new EmitterClient(new EmitterOptions { Endpoints = [endpoint], Matcher = Matcher.Mqtt }))
         {
