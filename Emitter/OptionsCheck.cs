@@ -59,7 +59,7 @@ internal static class OptionsCheck
             MaxSendQueueBytes = options.MaxSendQueueBytes,
             BrokerFlushRate = options.BrokerFlushRate,
             Time = options.TimeProvider!,
-            Logger = options.LoggerFactory?.CreateLogger(Telemetry.SourceName) ?? NullLogger.Instance,
+            Logger = options.LoggerFactory is { } loggers ? new SafeLogger(loggers.CreateLogger(Telemetry.SourceName)) : NullLogger.Instance,
             Telemetry = new Telemetry(endpoints[0].Host, endpoints[0].Port),
         };
     }

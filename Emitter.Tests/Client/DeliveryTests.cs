@@ -45,7 +45,7 @@ public class DeliveryTests
         EmitterException thrown = await Wait.FailureAsync(() => rig.Admin.PublishAsync(rig.Key, "uncovered", "x").AsTask());
 
         Assert.That((raised.Status, thrown.Channel), Is.EqualTo((401, "uncovered/")));
-        Assert.That(rig.Log.Items.Select(line => line.Exception), Does.Contain(raised));
+        await rig.Log.WaitAsync(line => line.Exception == raised);
     }
 
     [Test]

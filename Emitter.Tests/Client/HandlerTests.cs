@@ -1,3 +1,4 @@
+using Emitter.Tests.Broker.Support;
 using Emitter.Tests.Support;
 
 namespace Emitter.Tests.Client;
@@ -191,5 +192,21 @@ public class HandlerTests
 
         Assert.That((await stream.FirstAsync()).Text, Is.EqualTo("49"));
         await rig.ExpectAsync(EmitterErrorKind.MessagesDropped);
+    }
+
+    [Test]
+    public async Task The_clients_own_housekeeping_does_not_lift_a_pause()
+    {
+        await using var server = new ScriptedServer();
+        await using EmitterClient client = await server.ConnectAsync();
+        TaskCompletionSource never = new();
+        Task subscribing = client.SubscribeAsync(Rig.UnknownKey, "a", async _ => await never.Task, new SubscribeOptions { MaxQueueBytes = 120_000, Overflow = OverflowPolicy.PauseConnection });
+        await (await server.NextAsync()).AcknowledgeAsync();
+        await subscribing;
+
+        await server.Peer.SendAsync(WirePacket.Join(Enumerable.Repeat(WirePacket.Message("a/", "x"), 2000)));
+
+        Assert.That((await server.NextAsync()).Topic, Does.StartWith("emitter/history/"));
+        await Wait.UntilAsync(() => client.Core.Connection.Throttle.ShouldPause);
     }
 }

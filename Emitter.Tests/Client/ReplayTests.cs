@@ -1,5 +1,6 @@
 using System.Globalization;
 using Emitter.Testing;
+using Emitter.Tests.Broker.Support;
 using Emitter.Tests.Support;
 
 namespace Emitter.Tests.Client;
@@ -136,5 +137,29 @@ public class ReplayTests
         await rig.PublishAsync("a", "end");
 
         Assert.That(await got.BeforeAsync("end"), Is.EqualTo(["2", "3"]));
+    }
+
+    [Test]
+    public async Task The_brokers_own_replay_does_not_swallow_an_equal_live_message_elsewhere()
+    {
+        await using var server = new ScriptedServer();
+        await using EmitterClient client = await server.ConnectAsync();
+        Messages got = new();
+        Task first = client.SubscribeAsync(Rig.UnknownKey, "a", got.Add);
+        await (await server.NextAsync()).AcknowledgeAsync();
+        await first;
+        await server.Peer.SendAsync([.. WirePacket.Message("a/door/", "ring"), .. WirePacket.Message("a/big/", "retained")]);
+
+        Task second = client.SubscribeAsync(Rig.UnknownKey, "a/big", _ => { });
+        await (await server.NextAsync()).AcknowledgeAsync();
+        await (await server.NextAsync()).ReplyAsync(""" "status":404 """);
+        Heard fallback = await server.NextAsync();
+        await fallback.SendAsync("a/door/", "ring");
+        await fallback.SendAsync("a/big/", "retained");
+        await fallback.AcknowledgeAsync();
+        await second;
+        await fallback.SendAsync("a/", "end");
+
+        Assert.That(await got.BeforeAsync("end"), Is.EqualTo(["ring", "retained", "ring"]));
     }
 }

@@ -62,4 +62,24 @@ public class ShareAndWillTests
         Message will = (await got.WaitAsync(1))[0];
         Assert.That((will.Channel, will.Text), Is.EqualTo((rig.Root + "gone/", "d1")));
     }
+
+    [Test]
+    public async Task Jobs_that_arrive_while_a_worker_is_subscribing_are_not_lost([Values] bool isFirst)
+    {
+        await using var server = new ScriptedServer();
+        await using EmitterClient client = await server.ConnectAsync();
+        Messages got = new();
+        for (int worker = isFirst ? 1 : 0; worker < 2; worker++)
+        {
+            Task subscribing = client.SubscribeAsync(Rig.UnknownKey, "jobs", got.Add, Workers);
+            Heard subscribe = await server.NextAsync();
+            foreach (string job in Numbers.From(0, worker * 20))
+                await subscribe.SendAsync("jobs/", job);
+            await subscribe.AcknowledgeAsync();
+            await subscribing;
+        }
+
+        await got.WaitAsync(20);
+        Assert.That(got.Texts, Is.EqualTo(Numbers.From(0, 20)));
+    }
 }

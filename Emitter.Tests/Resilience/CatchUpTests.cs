@@ -136,4 +136,22 @@ public class CatchUpTests
         Assert.That((await rig.Errors.WaitAsync(2)).Select(error => error.Status), Is.EqualTo([404, 404]));
         Assert.That(got.Texts, Is.EqualTo(["last"]));
     }
+
+    [Test]
+    public async Task Repeated_catch_ups_cannot_grow_a_stuck_handlers_queue_without_bound()
+    {
+        await using Rig rig = await Rig.StartLocalAsync();
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
+        Subscription<Message> unread = await client.SubscribeAsync(rig.Key, rig.Root, CatchUp with { MaxQueueBytes = 10_000, MaxReplayBytes = 100_000 });
+        int weight = 1000 + rig.Root.Length + 96;
+
+        for (int sent = 50; sent <= 300; sent += 50)
+        {
+            await proxy.OutageAsync(client, () => rig.PublishAsync("", Rig.Stored, Numbers.From(sent, 50).Select(text => text.PadLeft(1000))));
+            await Wait.UntilAsync(() => (unread.Listener.Mailbox.Bytes / weight) + unread.DroppedCount == sent);
+        }
+
+        Assert.That(unread.Listener.Mailbox.Bytes, Is.LessThanOrEqualTo(210_000));
+        await rig.ExpectAsync(EmitterErrorKind.MessagesDropped);
+    }
 }

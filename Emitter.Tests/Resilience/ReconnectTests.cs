@@ -223,4 +223,36 @@ public class ReconnectTests
         await client.ReachesAsync(Disconnected);
         Assert.That((error.Kind, error.MayHaveBeenSent), Is.EqualTo((EmitterErrorKind.ConnectionLost, true)));
     }
+
+    [Test]
+    public async Task Connecting_again_from_a_failed_calls_catch_block_really_connects()
+    {
+        await using var server = new ScriptedServer();
+        var slowLog = new CapturedLog { AfterEach = () => Thread.Sleep(20) };
+        await using EmitterClient client = await server.ConnectAsync(options => options with { Reconnect = false, LoggerFactory = slowLog });
+        for (int connections = 2; connections < 6; connections++)
+        {
+            Task publishing = client.PublishAsync(Rig.UnknownKey, "a", "x", Rig.Confirmed).AsTask();
+            (await server.NextAsync()).Peer.Dispose();
+            await Wait.FailureAsync(() => publishing);
+
+            await client.ConnectAsync();
+
+            Assert.That((client.State, server.Connections), Is.EqualTo((Connected, connections)));
+        }
+    }
+
+    [Test]
+    public async Task A_logger_that_throws_breaks_nothing()
+    {
+        await using Rig rig = await Rig.StartLocalAsync();
+        var brokenLog = new CapturedLog { AfterEach = () => throw new IOException() };
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { LoggerFactory = brokenLog });
+        await client.SubscribeAsync(rig.Key, rig.Root, (Action<Message>)(_ => throw new FormatException()));
+
+        await proxy.OutageAsync(client);
+        await rig.PublishAsync("a", "1", "2");
+
+        Assert.That(await rig.Errors.WaitAsync(2), Has.Count.EqualTo(2));
+    }
 }

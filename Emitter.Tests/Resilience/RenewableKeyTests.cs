@@ -119,4 +119,98 @@ public class RenewableKeyTests
         await rig.ExpectAsync(EmitterErrorKind.ProviderFailed);
         Assert.That(subscription.Completion.IsCompleted, Is.False);
     }
+
+    [Test]
+    public async Task Publishes_keep_their_order_across_a_renewal([Values] bool throughLink)
+    {
+        await using Rig rig = await Rig.StartAsync();
+        (ChannelKey key, TaskCompletionSource renewing, TaskCompletionSource release) = await RefusedAtFirstAsync(rig);
+        Messages got = new();
+        await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
+        ChannelLink link = await rig.Admin.CreateLinkAsync(key, rig.Root, new LinkOptions { Publish = Rig.Confirmed });
+        Task[] Publish(int first) =>
+            [.. Numbers.From(first, 50).Select(text => throughLink ? link.PublishAsync(text).AsTask() : rig.Admin.PublishAsync(key, rig.Root, text, Rig.Confirmed).AsTask())];
+
+        Task[] refused = Publish(0);
+        await renewing.Task.WaitAsync(Wait.Limit);
+        Task[] meanwhile = Publish(50);
+        release.SetResult();
+        await Task.WhenAll([.. refused, .. meanwhile, .. Publish(100)]);
+
+        await got.WaitAsync(150);
+        Assert.That(got.Texts, Is.EqualTo(Numbers.From(0, 150)));
+    }
+
+    [Test]
+    public async Task A_disposed_links_retry_does_not_take_over_another_links_name()
+    {
+        await using Rig rig = await Rig.StartAsync();
+        (ChannelKey key, TaskCompletionSource renewing, TaskCompletionSource release) = await RefusedAtFirstAsync(rig);
+        Messages got = new();
+        await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
+        ChannelLink old = await rig.Admin.CreateLinkAsync(key, rig.Root + "old");
+        Task pending = old.PublishAsync("old").AsTask();
+        await renewing.Task.WaitAsync(Wait.Limit);
+        await old.DisposeAsync();
+        await rig.Admin.GetConnectionInfoAsync();
+
+        ChannelLink fresh = await rig.Admin.CreateLinkAsync(rig.Key, rig.Root + "new");
+        release.SetResult();
+        await pending;
+        await fresh.PublishAsync("new");
+
+        Assert.That((await got.WaitAsync(2)).Select(message => message.Channel), Is.EqualTo([rig.Root + "old/", rig.Root + "new/"]));
+    }
+
+    [Test]
+    public async Task A_publish_that_waits_for_a_provider_can_be_cancelled()
+    {
+        await using Rig rig = await Rig.StartAsync();
+        TaskCompletionSource<ChannelKey> answer = new();
+        ChannelKey key = ChannelKey.FromProvider(_ => new(answer.Task));
+        using var cancellation = new CancellationTokenSource();
+        Task first = rig.Admin.PublishAsync(key, rig.Root, "1").AsTask(), second = rig.Admin.PublishAsync(key, rig.Root, "2", null, cancellation.Token).AsTask();
+
+        await cancellation.CancelAsync();
+
+        await Wait.FailureAsync<OperationCanceledException>(() => second);
+        Assert.That(first.IsCompleted, Is.False);
+        answer.SetResult(rig.Key);
+        await first;
+    }
+
+    [Test]
+    public async Task A_hung_provider_does_not_keep_other_keys_messages_from_leaving()
+    {
+        var clock = new Clock();
+        await using Rig rig = await Rig.StartLocalAsync();
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock });
+        int asked = 0;
+        ChannelKey key = ChannelKey.FromProvider(_ => ++asked == 1 ? new(rig.Key) : new(new TaskCompletionSource<ChannelKey>().Task));
+        await client.SubscribeAsync(key, rig.Root + "a", _ => { });
+        await proxy.GoDownAsync(client);
+
+        Task queued = client.PublishAsync(rig.Key, rig.Root + "b", "x", Rig.Confirmed).AsTask();
+        proxy.Refusing = false;
+        await clock.AdvanceUntilAsync(() => queued.IsCompleted, TimeSpan.FromMilliseconds(25));
+
+        await queued;
+        Assert.That(asked, Is.EqualTo(2));
+    }
+
+    /// <summary>A key that cannot write until its provider, asked a second time, is released.</summary>
+    private static async Task<(ChannelKey, TaskCompletionSource, TaskCompletionSource)> RefusedAtFirstAsync(Rig rig)
+    {
+        ChannelKey readOnly = await rig.MakeKeyAsync(KeyAccess.Read);
+        TaskCompletionSource renewing = new(TaskCreationOptions.RunContinuationsAsynchronously), release = new(TaskCreationOptions.RunContinuationsAsynchronously);
+        int asked = 0;
+        return (ChannelKey.FromProvider(async _ =>
+        {
+            if (++asked == 1)
+                return readOnly;
+            renewing.TrySetResult();
+            await release.Task;
+            return rig.Key;
+        }), renewing, release);
+    }
 }

@@ -93,6 +93,10 @@ public class RestoreTests
             await got.WaitAsync(1 + parts[0].Length);
 
             await proxy.OutageAsync(client, () => PublishAsync(parts[1]));
+
+            // Without history, the broker's own replay comes a round trip after live messages may.
+            if (dialect == BrokerDialect.V30 && expected != "")
+                await got.WaitAsync(2 + parts[0].Length);
             await rig.PublishAsync("a/marker", "first");
             await got.BeforeAsync("first");
             await proxy.OutageAsync(client);
@@ -144,21 +148,21 @@ public class RestoreTests
     }
 
     [Test]
-    public async Task A_subscribe_survives_a_cut_at_any_byte([Values] FaultDirection direction)
+    public async Task A_subscribe_survives_a_cut_at_any_byte([Values] FaultDirection direction, [Values(null, 3)] int? last)
     {
         await using Rig rig = await Rig.StartLocalAsync(new() { FlushRate = int.MaxValue });
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { MaxReconnectDelay = TimeSpan.FromMilliseconds(2) });
         await rig.PublishAsync("a", Rig.Stored, "1", "2", "3");
-        for (int bytes = 1; bytes < 330; bytes += 7)
+        for (int bytes = 1; bytes < (last is null ? 70 : 330); bytes += last is null ? 2 : 7)
         {
             Messages got = new();
             long connections = proxy.AcceptedCount;
             proxy.CutAfter(bytes, direction);
-            await using Subscription subscription = await client.SubscribeAsync(rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { Last = 3 });
+            await using Subscription subscription = await client.SubscribeAsync(rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { Last = last });
             await Wait.UntilAsync(async () => await client.GetConnectionInfoAsync() is not null && proxy.AcceptedCount > connections);
             await client.PublishAsync(rig.Key, rig.Root + "a", "end", Rig.Confirmed);
 
-            Assert.That(await got.BeforeAsync("end"), Is.EqualTo(["1", "2", "3"]), $"cut after {bytes}");
+            Assert.That(await got.BeforeAsync("end"), Is.EqualTo(Numbers.From(1, 3).TakeLast(last ?? 1)), $"cut after {bytes}");
         }
     }
 }

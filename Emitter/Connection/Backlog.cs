@@ -117,7 +117,9 @@ internal sealed class Backlog(long maxBytes)
     public void ReplaceKey(ReadOnlySpan<byte> oldKey, ReadOnlySpan<byte> newKey, IEnumerable<Operation> written)
     {
         _publishes.ReplaceKey(oldKey, newKey);
-        foreach (Operation operation in Operations.Concat(written))
+
+        // On an open connection, a message that can be retried is left to be: it must not overtake those refused before it.
+        foreach (Operation operation in Operations.Concat(written).Where(each => !IsOpen || each.Kind.Answer == Answer.None || each.Task.IsCompleted))
             Frame.ReplaceKey(operation.Packet, oldKey, newKey);
     }
 

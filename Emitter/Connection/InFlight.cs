@@ -20,9 +20,10 @@ internal sealed class InFlight(long session, Signal writer)
 
     public Signal Writer => writer;
 
-    public int Count => _byId.Count + _awaitingPong.Count;
+    /// <summary>How many of them somebody may be waiting for.</summary>
+    public int Awaited { get; private set; }
 
-    public bool IsFull => Count >= ushort.MaxValue;
+    public bool IsFull => _byId.Count + _awaitingPong.Count >= ushort.MaxValue;
 
     public bool PingIsDue { get; set; }
 
@@ -34,6 +35,7 @@ internal sealed class InFlight(long session, Signal writer)
     public int Write(Operation operation, Span<byte> destination, long position)
     {
         (operation.WriteOrder, operation.Position, operation.Refusal) = (++_written, position, null);
+        Awaited += operation.IsBackground ? 0 : 1;
         if (operation.Kind.Answer == Answer.Pong)
         {
             _awaitingPong.Enqueue((_pings + 1, operation));
@@ -57,12 +59,7 @@ internal sealed class InFlight(long session, Signal writer)
 
     public Operation? Find(int id) => id is > 0 and <= ushort.MaxValue ? _byId.GetValueOrDefault((ushort)id) : null;
 
-    public Operation? Acknowledge(ushort id)
-    {
-        if (_byId.Remove(id, out Operation? operation))
-            ConfirmedPosition = Math.Max(ConfirmedPosition, operation.Position);
-        return operation;
-    }
+    public Operation? Acknowledge(ushort id) => _byId.Remove(id, out Operation? operation) ? Answered(operation) : null;
 
     public Operation? AcknowledgePing()
     {
@@ -70,6 +67,13 @@ internal sealed class InFlight(long session, Signal writer)
             return null;
         if (++_pongs == _pings)
             ConfirmedPosition = _positionAtLastPing;
-        return _awaitingPong.TryPeek(out var next) && next.Ping == _pongs ? _awaitingPong.Dequeue().Operation : null;
+        return _awaitingPong.TryPeek(out var next) && next.Ping == _pongs ? Answered(_awaitingPong.Dequeue().Operation) : null;
+    }
+
+    private Operation Answered(Operation operation)
+    {
+        ConfirmedPosition = Math.Max(ConfirmedPosition, operation.Position);
+        Awaited -= operation.IsBackground ? 0 : 1;
+        return operation;
     }
 }

@@ -9,6 +9,9 @@ internal sealed class KeyRing(ConnectionSettings settings, SendQueue queue, ICon
     // The text that this client last used for each provider. Weak, so the table is bounded by the keys that the application holds.
     private readonly ConditionalWeakTable<KeySource, Use> _uses = [];
 
+    /// <summary>How long a reconnect waits for a provider: well short of the timeout of the calls that are waiting for the reconnect.</summary>
+    public TimeSpan ReconnectPatience => settings.OperationTimeout / 6;
+
     /// <summary>Null if the key's provider has to be asked first.</summary>
     public string? Current(ChannelKey key) => key.Source is { } source ? Note(source) : key.FixedText;
 
@@ -55,7 +58,10 @@ internal sealed class KeyRing(ConnectionSettings settings, SendQueue queue, ICon
     public Task RenewAllAsync(CancellationToken cancellationToken) => Task.WhenAll(
         _uses.Where(pair => pair.Key != settings.Will?.Key.Source).Select(pair => pair.Value.Renewal = TryRenewAsync(pair.Key, cancellationToken)));
 
-    private async Task TryRenewAsync(KeySource source, CancellationToken cancellationToken)
+    private Task<bool> TryRenewAsync(KeySource source, CancellationToken cancellationToken) =>
+        RenewOrReportAsync(source, cancellationToken).EndsWithinAsync(ReconnectPatience, settings.Time, CancellationToken.None);
+
+    private async Task RenewOrReportAsync(KeySource source, CancellationToken cancellationToken)
     {
         try
         {

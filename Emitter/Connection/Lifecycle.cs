@@ -69,7 +69,11 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
         {
             ObjectDisposedException.ThrowIf(_isDisposed, "EmitterClient");
             if (_run is not null)
+            {
+                if (!settings.Reconnect && _state == ConnectionState.Connected && queue.Session == 0)
+                    _run.Stopping ??= _run.Loop;
                 return (_run, _run.Connected.Task, false);
+            }
             Run run = _run = new Run();
             queue.Start();
             Move(ConnectionState.Connecting);
@@ -114,6 +118,10 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
             if (!run.Cancel.IsCancellationRequested)
                 failure = new EmitterException(EmitterErrorKind.ConnectionFailed, $"The connection failed: {error.Message}", error);
         }
+
+        // Before calls start to fail, so that one which reconnects in its catch block waits for a new run.
+        lock (_lock)
+            run.Stopping ??= run.Loop;
 
         long discarded = queue.Stop(failure?.Kind ?? EmitterErrorKind.NotConnected, failure is null ? "the client was disconnected." : $"the connection is down. {failure.Message}");
         settings.Telemetry.CountUnsent(discarded);

@@ -40,6 +40,9 @@ internal sealed class Operation(OperationKind kind, string? channel, byte[] pack
     /// <summary>Goes ahead of queued publishes, and while the queue is still closed for a restore.</summary>
     public bool IsUrgent { get; set; } = KeySource.CallerIsProvider;
 
+    /// <summary>The client's own housekeeping, which is no reason to read on while the connection is paused.</summary>
+    public bool IsBackground { get; set; }
+
     /// <summary>Waits through any outage, because something else bounds the wait.</summary>
     public bool HasNoDeadline { get; set; }
 
@@ -74,8 +77,9 @@ internal sealed class Operation(OperationKind kind, string? channel, byte[] pack
     public static Operation Ping() => new(OperationKind.Ping, null, PacketCodec.Ping.ToArray());
 
     /// <summary>Ties this to one session and puts it ahead of queued publishes. A session of 0 changes nothing.</summary>
-    public Operation AheadOn(long session)
+    public Operation AheadOn(long session, bool isBackground = false)
     {
+        IsBackground = isBackground;
         if (session != 0)
             (Session, IsUrgent) = (session, true);
         return this;

@@ -32,7 +32,7 @@ internal sealed class SendQueue(ConnectionSettings settings) : IDisposable
 
     public bool IsOpen => _backlog.IsOpen;
 
-    public bool AwaitsAnswer => _flight?.Count > 0;
+    public bool AwaitsAnswer => _flight?.Awaited > 0;
 
     public long Bytes => _backlog.Bytes;
 

@@ -22,6 +22,9 @@ internal sealed record HistoryQuery(ChannelKey Key, string Channel)
     /// <summary>If not 0, the read belongs to this session and fails with it.</summary>
     public long Session { get; init; }
 
+    /// <summary>Nothing is waiting for it.</summary>
+    public bool IsBackground { get; init; }
+
     /// <summary>A read that nobody asked for: the key may simply lack the permission, so a refusal does not renew it.</summary>
     public bool IsSpeculative { get; init; }
 }

@@ -126,7 +126,7 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
                 StartFromId = before?.Text,
             };
             return connection.SendAsync(
-                Operation.Request(OperationKind.History, query.Channel, request, WireJson.Default.HistoryRequest).AheadOn(query.Session), cancellationToken);
+                Operation.Request(OperationKind.History, query.Channel, request, WireJson.Default.HistoryRequest).AheadOn(query.Session, query.IsBackground), cancellationToken);
         }
     }
 }

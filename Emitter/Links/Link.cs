@@ -10,6 +10,7 @@ internal sealed class Link(string name, ChannelKey key, string channel, PublishO
     private readonly Lock _lock = new();
     private readonly TaskCompletionSource _freed = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly string _target = channel + Topic.PublishOptions(Topic.Seconds(options.Ttl, nameof(options)), options.Echo);
+    private readonly RenewingSender? _renewing = key.IsRenewable ? new(connection.Keys, key) : null;
     private string? _boundKey;
     private volatile PublishRoute? _route;
     private int _isRetired;
@@ -38,23 +39,28 @@ internal sealed class Link(string name, ChannelKey key, string channel, PublishO
     public ValueTask PublishAsync(ReadOnlyMemory<byte> payload, CancellationToken cancellationToken)
     {
         ObjectDisposedException.ThrowIf(IsRetired, "ChannelLink");
-        return key.IsRenewable ? PublishRenewableAsync(payload.ToArray(), cancellationToken) : publisher.SendAsync(_route!, payload, options, cancellationToken);
+        return _renewing?.SendAsync(static (link, text, bytes, token) => link.SendUnder(text, bytes, token), this, payload, cancellationToken)
+            ?? publisher.SendAsync(_route!, payload, options, cancellationToken);
     }
 
     public void Retire()
     {
-        if (Interlocked.Exchange(ref _isRetired, 1) != 0)
-            return;
+        if (Interlocked.Exchange(ref _isRetired, 1) == 0)
+            _ = FreeAsync();
+    }
 
-        // Queued messages carry the name, so it stays bound, through reconnects too, until the broker has had them.
+    // Queued and retried messages carry the name, so it stays bound, through reconnects too, until the broker has had them.
+    private async Task FreeAsync()
+    {
+        await (_renewing?.SettleAsync() ?? Task.CompletedTask).ConfigureAwait(false);
         Operation ping = Operation.Ping();
         (ping.HasNoDeadline, ping.IsUrgent) = (true, false);
         connection.Enqueue(ping, CancellationToken.None);
-        ping.Task.IgnoreFailure();
-        ping.Task.ContinueWith(_ => _freed.SetResult(), TaskScheduler.Default);
+        await ((Task)ping.Task).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        _freed.SetResult();
     }
 
-    private ValueTask PublishRenewableAsync(byte[] payload, CancellationToken cancellationToken) => new(connection.Keys.UseAsync(key, async text =>
+    private ValueTask SendUnder(string text, ReadOnlyMemory<byte> payload, CancellationToken cancellationToken)
     {
         lock (_lock)
         {
@@ -67,9 +73,8 @@ internal sealed class Link(string name, ChannelKey key, string channel, PublishO
                 Bind(text, operation, CancellationToken.None);
             }
         }
-        await publisher.SendAsync(_route!, payload, options, cancellationToken).ConfigureAwait(false);
-        return true;
-    }, cancellationToken));
+        return publisher.SendAsync(_route!, payload, options, cancellationToken);
+    }
 
     private Operation BindOperation(string text) =>
         Operation.Request(OperationKind.Link, channel, new LinkRequest { Name = name, Key = text, Channel = _target }, WireJson.Default.LinkRequest);

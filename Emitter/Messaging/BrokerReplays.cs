@@ -1,46 +1,45 @@
 using Emitter.Protocol;
+using Emitter.Routing;
 
 namespace Emitter.Messaging;
 
 /// <summary>
 /// The broker's own replay looks like live traffic and reaches every matching handler. Where it has to stand in for the history
-/// request, this keeps handlers from getting again what they have had, for no more messages than were asked for.
+/// request, this keeps handlers from getting again what they have had: on its channels only, and for no more messages than it may hold.
 /// </summary>
 internal sealed class BrokerReplays
 {
-    private readonly Lock _lock = new();
-    private int _open;
-    private long _asked;
-    private long _remaining;
-
-    public bool IsExpecting => Volatile.Read(ref _remaining) > 0;
+    // The store matches by prefix, whatever the broker's matcher.
+    private readonly ReverseTrie<Expected> _expected = new(Matcher.Emitter);
+    private readonly List<Expected> _matches = [];
 
     /// <summary>Returns the action that ends the expectation; it may be called more than once.</summary>
-    public Action Expect(int messages)
+    public Action Expect(string channel, int messages)
     {
-        lock (_lock)
-            (_open, _asked, _remaining) = (_open + 1, _asked + messages, _remaining + messages);
-        bool isOpen = true;
-        return () =>
-        {
-            lock (_lock)
-            {
-                if (isOpen)
-                    (isOpen, _open, _asked, _remaining) = (false, _open - 1, _asked - messages, Math.Min(_remaining, _asked - messages));
-            }
-        };
+        var expected = new Expected(messages);
+        _expected.Add(channel, expected);
+        return () => _expected.Remove(channel, expected);
     }
 
-    public void NoteRepeat()
+    /// <summary>On the read loop: the replay that a message on this channel could belong to.</summary>
+    public Expected? Find(string channel)
     {
-        lock (_lock)
-            _remaining = Math.Max(0, _remaining - 1);
+        if (_expected.NodeCount == 0)
+            return null;
+        _matches.Clear();
+        _expected.Match(channel, _matches);
+        return _matches.Find(expected => expected.Remaining > 0);
     }
 
-    public bool IsRepeat(ulong fingerprint, ulong[] delivered)
+    internal sealed class Expected(int messages)
     {
+        private readonly bool _isRetainedOnly = messages == 1;
+
+        public int Remaining { get; set; } = messages;
+
         // One retained message is news unless it is what its channel last said: on, off, on must not lose the second "on".
-        lock (_lock)
-            return _asked > _open ? delivered.Contains(fingerprint) : Array.FindLast(delivered, entry => Fingerprint.SameChannel(entry, fingerprint)) == fingerprint;
+        public bool IsRepeat(ulong fingerprint, ulong[] delivered) => _isRetainedOnly
+            ? Array.FindLast(delivered, entry => Fingerprint.SameChannel(entry, fingerprint)) == fingerprint
+            : delivered.Contains(fingerprint);
     }
 }

@@ -77,11 +77,12 @@ internal sealed class Checkpointer(MessageListener listener, BrokerConnection co
             if (listener.Gate.Mark() is not { } mark)
                 return;
             List<StoredMessage> newest = [];
-            await history.CollectAsync(listener.Query(session) with { Last = 1, IsSpeculative = true }, newest, long.MaxValue, "", default).ConfigureAwait(false);
+            HistoryQuery query = listener.Query(session) with { Last = 1, IsSpeculative = true, IsBackground = true };
+            await history.CollectAsync(query, newest, long.MaxValue, "", default).ConfigureAwait(false);
             if (newest is [{ MayBeAltered: false } message])
             {
                 // The broker stores a message before it delivers it, so give those in between time to arrive.
-                await connection.SendAsync(Operation.Ping().AheadOn(session), default).ConfigureAwait(false);
+                await connection.SendAsync(Operation.Ping().AheadOn(session, isBackground: true), default).ConfigureAwait(false);
                 listener.Gate.Advance(session, mark, message);
             }
         }

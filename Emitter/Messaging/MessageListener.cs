@@ -9,6 +9,7 @@ internal sealed class MessageListener(Subscriber owner, ChannelFilter filter, Ch
     : Listener(filter, key, mailbox)
 {
     private Checkpointer? _checkpointer;
+    private bool _isHeldForRestore;
 
     public SubscribeOptions Options => options;
 
@@ -16,8 +17,6 @@ internal sealed class MessageListener(Subscriber owner, ChannelFilter filter, Ch
 
     /// <summary>Set once a fixed key has been refused a retained message, so that reconnects do not ask again.</summary>
     public bool CannotLoad { get; set; }
-
-    private bool ReplaysOnRestore => options.FollowsStore && !CannotLoad;
 
     public HistoryQuery Query(long session) => new(Key, ChannelName.WithoutHash(Filter.Channel))
     {
@@ -32,16 +31,26 @@ internal sealed class MessageListener(Subscriber owner, ChannelFilter filter, Ch
             (_checkpointer ??= owner.CreateCheckpointer(this)).NoteLogged();
     }
 
+    // What a share group's member holds is its alone, so nobody else would handle it.
+    public override void StartAfresh()
+    {
+        if (!Filter.IsShared)
+            Gate.Reset();
+    }
+
     public override void BeforeRestore(long session)
     {
-        if (ReplaysOnRestore)
+        _isHeldForRestore = options.FollowsStore && !CannotLoad;
+        if (_isHeldForRestore)
             Gate.Hold(session);
+        else
+            Gate.Open(Gate.Session);
     }
 
     public override async Task RestoreAsync(long session)
     {
         await owner.Replayer.JoinAsync(this, Topic.ReplayOptions(0), session, null, CancellationToken.None).ConfigureAwait(false);
-        if (ReplaysOnRestore)
+        if (_isHeldForRestore)
             _ = owner.Replayer.ResumeAsync(this, session);
     }
 

@@ -12,7 +12,7 @@ namespace Emitter.Messaging;
 /// <summary>Publishes. Every path copies the payload before it returns, so the caller may reuse its buffer at once.</summary>
 internal sealed class Publisher(BrokerConnection connection)
 {
-    private readonly ConditionalWeakTable<KeySource, Turnstile> _turnstiles = [];
+    private readonly ConditionalWeakTable<KeySource, RenewingSender> _renewing = [];
     private int _refusals;
 
     public PublishRoutes Routes { get; } = new();
@@ -40,11 +40,14 @@ internal sealed class Publisher(BrokerConnection connection)
         if (key.Source is not { } source)
             return SendAsync(Routes.Get(key.FixedText, channel, options), payload, options, cancellationToken);
 
-        Turnstile turnstile = _turnstiles.GetValue(source, static _ => new Turnstile());
-        if (!turnstile.IsEmpty || connection.Keys.Current(key) is not { } text)
-            return SendWhenKeyIsKnownAsync(key, turnstile, ChannelName.Concrete(channel), payload.ToArray(), options, cancellationToken);
-        ValueTask sent = SendAsync(Routes.Get(text, channel, options), payload, options, cancellationToken);
-        return sent.IsCompletedSuccessfully ? sent : RetryIfRefusedAsync(sent, source, text, channel, payload.ToArray(), options, cancellationToken);
+        // A bad channel should not have to wait for the provider to be noticed.
+        if (source.Current is null)
+            ChannelName.Concrete(channel);
+        if (!_renewing.TryGetValue(source, out RenewingSender? sender))
+            sender = AddSender(key);
+        return sender.SendAsync(
+            static (to, text, bytes, token) => to.Publisher.SendAsync(to.Publisher.Routes.Get(text, to.channel, to.options), bytes, to.options, token),
+            (Publisher: this, channel, options), payload, cancellationToken);
     }
 
     public ValueTask SendAsync(PublishRoute route, ReadOnlyMemory<byte> payload, PublishOptions options, CancellationToken cancellationToken)
@@ -77,6 +80,8 @@ internal sealed class Publisher(BrokerConnection connection)
         return new ValueTask(connection.SendAsync(operation, cancellationToken));
     }
 
+    private RenewingSender AddSender(ChannelKey key) => _renewing.GetValue(key.Source!, _ => new RenewingSender(connection.Keys, key));
+
     private bool IsTrusted(KeyTrust trust) => trust.AcceptedAfterRefusals == Volatile.Read(ref _refusals);
 
     private Action TrustOnAcceptance(KeyTrust trust)
@@ -88,29 +93,4 @@ internal sealed class Publisher(BrokerConnection connection)
     // Topics are ASCII, so characters are bytes.
     private void CheckSize(PublishRoute route, ReadOnlyMemory<byte> payload, int idBytes) =>
         connection.CheckSize(2L + route.Topic.Length + idBytes + payload.Length, nameof(payload));
-
-    private async ValueTask SendWhenKeyIsKnownAsync(
-        ChannelKey key, Turnstile turnstile, string channel, byte[] payload, PublishOptions options, CancellationToken cancellationToken)
-    {
-        Task<string> resolving = connection.Keys.ResolveAsync(key, cancellationToken).AsTask();
-        resolving.IgnoreFailure();
-        Task sent;
-        using (await turnstile.EnterAsync().ConfigureAwait(false))
-            sent = SendAsync(Routes.Get(await resolving.ConfigureAwait(false), channel, options), payload, options, cancellationToken).AsTask();
-        await RetryIfRefusedAsync(new ValueTask(sent), key.Source!, resolving.Result, channel, payload, options, cancellationToken).ConfigureAwait(false);
-    }
-
-    private async ValueTask RetryIfRefusedAsync(
-        ValueTask sent, KeySource source, string stale, string channel, byte[] payload, PublishOptions options, CancellationToken cancellationToken)
-    {
-        try
-        {
-            await sent.ConfigureAwait(false);
-        }
-        catch (EmitterException error) when (error.IsUnauthorized)
-        {
-            string renewed = await connection.Keys.RenewAsync(source, stale, cancellationToken).ConfigureAwait(false);
-            await SendAsync(Routes.Get(renewed, channel, options), payload, options, cancellationToken).ConfigureAwait(false);
-        }
-    }
 }

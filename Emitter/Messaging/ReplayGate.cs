@@ -23,9 +23,13 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
     private DeliveryLog _log = new(options.CatchUp ? CatchUpLogCapacity : RetainedLogCapacity);
     private Held? _held = new();
     private LateCopies? _lateCopies;
-    private long _session;
+
+    /// <summary>The session that it was last held for; 0 for the first subscribe.</summary>
+    public long Session { get; private set; }
 
     public StoredId? Cursor { get; private set; }
+
+    private long MaxHeldBytes => Math.Max(options.MaxQueueBytes, options.MaxReplayBytes);
 
     /// <summary>Hands a live message on, or holds it. Returns whether it went into the log.</summary>
     public bool Pass(Message message, ulong fingerprint)
@@ -35,7 +39,7 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
         {
             if (_held is { } held)
             {
-                dropped = held.Add(message, Math.Max(options.MaxQueueBytes, options.MaxReplayBytes));
+                dropped = held.Add(message, MaxHeldBytes);
             }
             else if (IsSuspect(fingerprint))
             {
@@ -65,7 +69,7 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
     {
         lock (_lock)
         {
-            (_session, _lateCopies) = (session, null);
+            (Session, _lateCopies) = (session, null);
             if (_held is { } held && (held.IsChecking || !options.CatchUp))
                 Release(held);
             _held ??= new Held();
@@ -92,14 +96,14 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
     {
         lock (_lock)
         {
-            if (session != _session || _held is not { IsChecking: false } held)
+            if (session != Session || _held is not { IsChecking: false } held)
                 return;
             if (replay?.Newest is { } newest)
             {
                 Cursor = newest;
                 _log.Replace([]);
             }
-            replay?.Messages.ForEach(message => mailbox.Post(message, message.Weight, beyondBound: true));
+            replay?.Messages.ForEach(message => Deliver(message, null));
 
             for (Tally? replayed = null; held.FromEarlierSessions > 0;)
             {
@@ -124,7 +128,7 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
     {
         lock (_lock)
         {
-            if (_held is not null || _session > session || Cursor?.IsNewerThan(newest.StoredId) == true)
+            if (_held is not null || Session > session || Cursor?.IsNewerThan(newest.StoredId) == true)
                 return;
 
             // What arrived after the mark but before the newest's own delivery could be stored on either side of it. An entry that
@@ -176,7 +180,7 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
 
     private void Deliver(Message message, ulong? toLog)
     {
-        mailbox.Post(message, message.Weight, beyondBound: true);
+        mailbox.Post(message, message.Weight, stretch: Math.Min(MaxHeldBytes, long.MaxValue / 4) * 2);
         if (toLog is { } fingerprint && options.FollowsStore)
             _log.Add(fingerprint);
     }

@@ -37,7 +37,7 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
         if (retainedOnly && !mayOverlap)
             return (await JoinAsync(listener, "", 0, null, cancellationToken).ConfigureAwait(false), () => gate.Open(0));
 
-        long session = await JoinAsync(listener, Topic.ReplayOptions(0), 0, gate.Reset, cancellationToken).ConfigureAwait(false);
+        long session = await JoinAsync(listener, Topic.ReplayOptions(0), 0, listener.StartAfresh, cancellationToken).ConfigureAwait(false);
         if (!options.FollowsStore || listener.IsStopped)
             return (session, () => gate.Open(0));
 
@@ -194,7 +194,7 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
 
     private async Task ReplayFromBrokerAsync(MessageListener listener, long session, int last, SubscribeOptions range, CancellationToken cancellationToken)
     {
-        Action replayed = BrokerReplays.Expect(last);
+        Action replayed = BrokerReplays.Expect(ChannelName.WithoutHash(listener.Filter.Channel), last);
         try
         {
             await JoinAsync(listener, Topic.ReplayOptions(last, range.From, range.Until), session, replayed, cancellationToken).ConfigureAwait(false);

@@ -67,26 +67,34 @@ internal sealed class Subscriber
 
         var message = new Message(channel, payload.ToArray());
         ulong fingerprint = Fingerprint.Of(_channelHash, payload);
-        BrokerReplays replays = Replayer.BrokerReplays;
-        bool mayBeReplay = replays.IsExpecting;
+        BrokerReplays.Expected? replay = Replayer.BrokerReplays.Find(channel);
         bool wasRepeat = false;
         foreach (ListenerGroup<MessageListener> group in groups)
         {
-            ReadOnlySpan<MessageListener> members = group.Members;
-
-            // The broker counts a connection as one member of a share group, so the handlers here take turns.
-            if (group.Filter.IsShared && members.Length > 1)
-                members = members.Slice((int)(group.Turn++ % members.Length), 1);
-            foreach (MessageListener listener in members)
+            foreach (MessageListener listener in group.Filter.IsShared ? NextInTurn(group) : group.Members)
             {
-                if (mayBeReplay && replays.IsRepeat(fingerprint, listener.Gate.Delivered()))
+                if (replay?.IsRepeat(fingerprint, listener.Gate.Delivered()) == true)
                     wasRepeat = true;
                 else
                     listener.Deliver(message, fingerprint);
             }
         }
         if (wasRepeat)
-            replays.NoteRepeat();
+            replay!.Remaining--;
+    }
+
+    // The broker counts a connection as one member of a share group, so the handlers here take turns.
+    // One whose subscribe may yet fail gets a turn only if there is no other.
+    private static ReadOnlySpan<MessageListener> NextInTurn(ListenerGroup<MessageListener> group)
+    {
+        MessageListener[] members = group.Members;
+        for (int tries = 0; tries < members.Length; tries++)
+        {
+            int turn = (int)(group.Turn++ % members.Length);
+            if (members[turn].IsEstablished)
+                return members.AsSpan(turn, 1);
+        }
+        return members.AsSpan(0, Math.Min(1, members.Length));
     }
 
     private List<ListenerGroup<MessageListener>> Match(string channel)

@@ -5,17 +5,26 @@ internal sealed class Turnstile
 {
     private Task _last = Task.CompletedTask;
 
-    public bool IsEmpty => Volatile.Read(ref _last).IsCompleted;
+    /// <summary>Ends when every turn taken so far has.</summary>
+    public Task Emptied => Volatile.Read(ref _last);
 
-    public async Task<Turn> EnterAsync()
+    public Turn Take()
     {
         var done = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
-        await Interlocked.Exchange(ref _last, done.Task).ConfigureAwait(false);
-        return new Turn(done);
+        return new Turn(Interlocked.Exchange(ref _last, done.Task), done);
     }
 
-    public readonly struct Turn(TaskCompletionSource done) : IDisposable
+    /// <summary>A place in line. It may be given up without waiting, and those behind still come after those in front.</summary>
+    public readonly struct Turn(Task previous, TaskCompletionSource done) : IDisposable
     {
-        public void Dispose() => done.SetResult();
+        public Task WaitAsync(CancellationToken cancellationToken) => previous.WaitAsync(cancellationToken);
+
+        public void Dispose()
+        {
+            if (previous.IsCompleted)
+                done.SetResult();
+            else
+                previous.ContinueWith(static (_, state) => ((TaskCompletionSource)state!).SetResult(), done, TaskScheduler.Default);
+        }
     }
 }

@@ -13,15 +13,21 @@ internal readonly record struct RosterChange(string Room, PresenceMember? Member
 }
 
 /// <summary>Who is in which room, reconciled from changes and statuses. No I/O, and not thread-safe.</summary>
-internal sealed class Membership(IEnumerable<string> namedRooms, Action<RosterChange> changed)
+internal sealed class Membership(IReadOnlyList<string> namedRooms, Action<RosterChange> changed)
 {
     public const int MaxEntries = 200_000;
+
+    // Each is asked about at every refresh, and ids may keep changing.
+    private const int MaxEmptyUnnamedRooms = 1000;
 
     // One status without a joiner may only be ahead of its leave; two show that it is on another node.
     private const int StatusesToProveRemote = 2;
 
     private readonly Dictionary<string, Dictionary<string, Entry>> _rooms = namedRooms.ToDictionary(room => room, _ => new Dictionary<string, Entry>());
+    private readonly HashSet<string> _named = [.. namedRooms];
+    private readonly Dictionary<string, long> _emptiedAt = [];
     private HashSet<(string Room, string Id)>? _changedSinceAsked;
+    private long _emptyings;
     private int _count;
 
     /// <summary>Whether a bound has kept someone out since the last status was asked for.</summary>
@@ -33,6 +39,11 @@ internal sealed class Membership(IEnumerable<string> namedRooms, Action<RosterCh
     public List<string> BeginRefresh()
     {
         (_changedSinceAsked, HasOverflowed) = ([], false);
+        foreach (string room in _emptiedAt.OrderByDescending(pair => pair.Value).Skip(MaxEmptyUnnamedRooms).Select(pair => pair.Key).ToList())
+        {
+            _emptiedAt.Remove(room);
+            _rooms.Remove(room);
+        }
         return [.. _rooms.Keys];
     }
 
@@ -95,6 +106,7 @@ internal sealed class Membership(IEnumerable<string> namedRooms, Action<RosterCh
         members ??= _rooms[room] = [];
         members[member.Id] = entry = new Entry(member);
         _count++;
+        _emptiedAt.Remove(room);
         changed(new RosterChange(room, member, true));
         return entry;
     }
@@ -104,6 +116,8 @@ internal sealed class Membership(IEnumerable<string> namedRooms, Action<RosterCh
         if (!_rooms.TryGetValue(room, out Dictionary<string, Entry>? members) || !members.Remove(id, out Entry? entry))
             return;
         _count--;
+        if (members.Count == 0 && !_named.Contains(room))
+            _emptiedAt[room] = ++_emptyings;
         changed(new RosterChange(room, entry.Member, false, members.Count > 0));
     }
 

@@ -66,9 +66,9 @@ internal sealed class WatchListener(PresenceService service, ChannelFilter filte
         lock (_lock)
         {
             if (status is not null)
-                mailbox.Post(status, status.Weight, beyondBound: true);
+                mailbox.Post(status, status.Weight, stretch: Mailbox.DefaultBytes);
             foreach (PresenceEvent change in _held ?? [])
-                mailbox.Post(change, change.Weight, beyondBound: true);
+                mailbox.Post(change, change.Weight, stretch: Mailbox.DefaultBytes);
             _held = null;
         }
     }

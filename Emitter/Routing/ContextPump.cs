@@ -12,12 +12,17 @@ internal sealed class ContextPump(SynchronizationContext context, ILogger logger
 {
     private static readonly TimeSpan BatchTime = TimeSpan.FromMilliseconds(8);
     private static readonly TimeSpan Rest = TimeSpan.FromMilliseconds(2);
+    private static readonly TimeSpan RetryDelay = TimeSpan.FromMilliseconds(500);
 
     private readonly Lock _lock = new();
 
     // Each mailbox is here once at most.
     private readonly Queue<IRunnable> _ready = new();
     private bool _isPosted;
+    private bool _isFailing;
+    private volatile bool _retries = true;
+
+    public void StopRetrying() => _retries = false;
 
     public void Schedule(IRunnable mailbox)
     {
@@ -38,14 +43,19 @@ internal sealed class ContextPump(SynchronizationContext context, ILogger logger
         try
         {
             context.Post(static pump => ((ContextPump)pump!).RunBatch(), this);
+            _isFailing = false;
         }
         catch (Exception error)
         {
-            logger.ContextFailed(error);
-            lock (_lock)
-                _isPosted = false;
+            if (!_isFailing)
+                logger.ContextFailed(error);
+            _isFailing = true;
+            if (_retries)
+                PostAfter(RetryDelay);
         }
     }
+
+    private void PostAfter(TimeSpan delay) => Task.Delay(delay).ContinueWith(_ => Post(), TaskScheduler.Default);
 
     private void RunBatch()
     {
@@ -62,6 +72,6 @@ internal sealed class ContextPump(SynchronizationContext context, ILogger logger
             }
             next.Run(budget: 1);
         }
-        Task.Delay(Rest).ContinueWith(_ => Post(), TaskScheduler.Default);
+        PostAfter(Rest);
     }
 }

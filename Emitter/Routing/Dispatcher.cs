@@ -16,12 +16,16 @@ internal sealed class Dispatcher
     private readonly ILogger _logger;
     private readonly Action<EmitterException> _raiseError;
     private readonly HandlerMailbox<Action> _events;
+    private readonly HandlerMailbox<EmitterException> _log;
 
     public Dispatcher(SynchronizationContext? context, ILogger logger, Telemetry telemetry, Action<EmitterException> raiseError)
     {
         (_logger, Telemetry, _raiseError) = (logger, telemetry, raiseError);
         _pump = context is null ? null : new ContextPump(context, logger);
         _events = new HandlerMailbox<Action>(new MailboxSettings(null, MaxEventBytes), this, (Action<Action>)(raise => raise()));
+
+        // A logger is the application's code too, and failures are found on the read loop.
+        _log = new HandlerMailbox<EmitterException>(new MailboxSettings(null, MaxEventBytes), this, (Action<EmitterException>)Log, isInternal: true);
     }
 
     /// <summary>The mailbox whose handler the caller is inside, so that a handler which unsubscribes does not wait for itself.</summary>
@@ -46,7 +50,7 @@ internal sealed class Dispatcher
     /// <summary>Logs a failure that no call is waiting for, and raises the client's Error event.</summary>
     public void Report(EmitterException error)
     {
-        Log(error);
+        _log.Post(error, BytesPerEvent);
         Post(() => _raiseError(error));
     }
 
@@ -82,7 +86,7 @@ internal sealed class Dispatcher
         if (!isFirstOfEpisode)
             return;
         Report(new(EmitterErrorKind.MessagesDropped, mailbox.Channel is null
-            ? "The client's events are not being handled, and the oldest are being dropped. An event handler is stuck."
+            ? "The client's events are not being handled, and the oldest are being dropped. An event handler or the logger is stuck."
             : $"The handler on '{mailbox.Channel}' has fallen {mailbox.MaxBytes} bytes behind, and its oldest messages are being dropped; "
                 + "DroppedCount has the total. Speed it up, raise MaxQueueBytes, or choose OverflowPolicy.PauseConnection.")
         { Channel = mailbox.Channel });
@@ -92,7 +96,8 @@ internal sealed class Dispatcher
     public Task CloseAsync()
     {
         Task drained = _events.DrainAsync();
-        return _pump is null ? drained : Task.CompletedTask;
+        _pump?.StopRetrying();
+        return Task.WhenAll(_log.DrainAsync(), _pump is null ? drained : Task.CompletedTask);
     }
 
     private void Log(EmitterException error) => _logger.Failure(error, error.Kind, error.Message);

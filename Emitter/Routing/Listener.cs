@@ -27,7 +27,12 @@ internal abstract class Listener(ChannelFilter filter, ChannelKey key, Mailbox m
     private TaskCompletionSource CompletionSource =>
         LazyInitializer.EnsureInitialized(ref _completion, () => new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously));
 
-    /// <summary>Called for every listener before anything is sent on a new session.</summary>
+    /// <summary>Its first subscribe is being repeated, so what that had brought will come again.</summary>
+    public virtual void StartAfresh()
+    {
+    }
+
+    /// <summary>Called for every established listener before anything is sent on a new session.</summary>
     public virtual void BeforeRestore(long session)
     {
     }

@@ -20,8 +20,6 @@ internal sealed class ListenerTable<T>(
     private const int MaxListeners = 1_000_000;
     private const int MaxStartAttempts = 100;
 
-    private static readonly TimeSpan RestoreRetryDelay = TimeSpan.FromSeconds(5);
-
     private readonly Lock _lock = new();
 
     // By the broker's own idea of identity. A group that the broker refused to drop stays, empty, since it still collides.
@@ -161,13 +159,16 @@ internal sealed class ListenerTable<T>(
             foreach (ListenerGroup<T> group in _groups.Values.ToList())
             {
                 // A subscribe that has not finished is still in the send queue, and will be held again.
-                group.MayBeHeld = group.Members.Any(member => !member.IsEstablished);
+                T[] unfinished = Array.FindAll(group.Members, member => !member.IsEstablished);
+                Array.ForEach(unfinished, member => member.StartAfresh());
+                group.MayBeHeld = unfinished.Length > 0;
                 listeners.AddRange(group.Members.Where(member => member.IsEstablished));
                 DropIfUnused(group);
             }
         }
+        var restorer = new Restorer(connection, dispatcher, noun, (listener, cause) => RemoveAsync((T)listener, cause, CancellationToken.None).IgnoreFailure());
         listeners.ForEach(listener => listener.BeforeRestore(session));
-        return Task.WhenAll(listeners.Select(listener => RestoreAsync(listener, session)));
+        return Task.WhenAll(listeners.Select(listener => restorer.RestoreAsync(listener, session)));
     }
 
     public Task CloseAsync()
@@ -282,39 +283,5 @@ internal sealed class ListenerTable<T>(
             _groups.Remove(SubscriptionHash.Of(group.Filter.Path));
         _shared.Remove(group);
         return true;
-    }
-
-    private async Task RestoreAsync(T listener, long session)
-    {
-        try
-        {
-            await listener.RestoreAsync(session).ConfigureAwait(false);
-        }
-        catch (EmitterException error) when (error.Kind == EmitterErrorKind.Refused && !error.IsTransient)
-        {
-            var ended = new EmitterException(error.Kind, $"The {noun} on '{listener.Filter.Path}' has ended, because it could not be restored. {error.Message}")
-            {
-                Status = error.Status,
-                Channel = listener.Filter.Channel,
-            };
-            RemoveAsync(listener, ended, CancellationToken.None).IgnoreFailure();
-            dispatcher.Report(ended);
-        }
-        catch (EmitterException error) when (error.Kind is EmitterErrorKind.Refused or EmitterErrorKind.ProviderFailed)
-        {
-            dispatcher.Report(new(error.Kind, $"The {noun} on '{listener.Filter.Path}' is not restored yet, and will be tried again. {error.Message}", error)
-            {
-                Status = error.Status,
-                Channel = listener.Filter.Channel,
-            });
-            RestoreLaterAsync(listener, session).IgnoreFailure();
-        }
-    }
-
-    private async Task RestoreLaterAsync(T listener, long session)
-    {
-        await listener.Completion.EndsWithinAsync(RestoreRetryDelay, connection.Settings.Time).ConfigureAwait(false);
-        if (!listener.IsStopped && connection.Queue.Session == session)
-            await RestoreAsync(listener, session).ConfigureAwait(false);
     }
 }

@@ -48,8 +48,8 @@ internal abstract class Mailbox<T>(MailboxSettings settings, Dispatcher dispatch
 
     /// <param name="item">What to deliver.</param>
     /// <param name="bytes">What it weighs.</param>
-    /// <param name="beyondBound">For a replay, which has a bound of its own: the mailbox stretches until it is next empty.</param>
-    public void Post(T item, int bytes, bool beyondBound = false)
+    /// <param name="stretch">For a replay, which has a bound of its own: how far the mailbox may stretch until it is next empty.</param>
+    public void Post(T item, int bytes, long stretch = 0)
     {
         int dropped = 0;
         lock (Lock)
@@ -58,8 +58,8 @@ internal abstract class Mailbox<T>(MailboxSettings settings, Dispatcher dispatch
                 return;
             (_items ??= new()).Enqueue((item, bytes));
             _bytes += bytes;
-            if (beyondBound)
-                _allowance += bytes;
+            if (stretch > _allowance)
+                _allowance = Math.Min(_allowance + bytes, stretch);
 
             if (settings.Throttle is not null)
             {

@@ -1,0 +1,68 @@
+using Emitter.Connection;
+
+namespace Emitter.Messaging;
+
+/// <summary>Queues a message under a key's text. It must be done with the payload when it returns.</summary>
+internal delegate ValueTask SendUnderKey<in TState>(TState state, string key, ReadOnlyMemory<byte> payload, CancellationToken cancellationToken);
+
+/// <summary>Publishes under one renewable key, retrying each refused message once, and keeps the order of the calls through it all.</summary>
+internal sealed class RenewingSender(KeyRing keys, ChannelKey key)
+{
+    private readonly Turnstile _unsent = new();
+    private readonly Turnstile _unanswered = new();
+    private volatile string? _textInUse;
+
+    public ValueTask SendAsync<TState>(SendUnderKey<TState> send, TState state, ReadOnlyMemory<byte> payload, CancellationToken cancellationToken)
+    {
+        if (!_unsent.Emptied.IsCompleted || keys.Current(key) is not { } text || text != _textInUse)
+            return SendInTurnAsync(send, state, payload.ToArray(), cancellationToken);
+        ValueTask sent = send(state, text, payload, cancellationToken);
+        return sent.IsCompletedSuccessfully ? sent : new ValueTask(RetryIfRefusedAsync(sent, send, state, text, payload.ToArray(), cancellationToken));
+    }
+
+    /// <summary>Ends when no call made so far will queue anything more.</summary>
+    public async Task SettleAsync()
+    {
+        await _unsent.Emptied.ConfigureAwait(false);
+        await _unanswered.Emptied.ConfigureAwait(false);
+    }
+
+    private async ValueTask SendInTurnAsync<TState>(SendUnderKey<TState> send, TState state, byte[] payload, CancellationToken cancellationToken)
+    {
+        Task sent;
+        using (Turnstile.Turn turn = _unsent.Take())
+        {
+            // Before the turn, so that the calls in line share one wait for a slow provider.
+            string text = keys.Current(key) ?? await keys.ResolveAsync(key, cancellationToken).ConfigureAwait(false);
+            await turn.WaitAsync(cancellationToken).ConfigureAwait(false);
+            if ((text = keys.Current(key) ?? text) != _textInUse)
+            {
+                // Messages under the old text may yet be retried, and must not be overtaken.
+                await _unanswered.Emptied.WaitAsync(cancellationToken).ConfigureAwait(false);
+                _textInUse = text;
+            }
+            sent = RetryIfRefusedAsync(send(state, text, payload, cancellationToken), send, state, text, payload, cancellationToken);
+        }
+        await sent.ConfigureAwait(false);
+    }
+
+    private async Task RetryIfRefusedAsync<TState>(ValueTask sent, SendUnderKey<TState> send, TState state, string stale, byte[] payload, CancellationToken cancellationToken)
+    {
+        Task retried;
+        using (Turnstile.Turn turn = _unanswered.Take())
+        {
+            try
+            {
+                await sent.ConfigureAwait(false);
+                return;
+            }
+            catch (EmitterException error) when (error.IsUnauthorized)
+            {
+                string renewed = await keys.RenewAsync(key.Source!, stale, cancellationToken).ConfigureAwait(false);
+                await turn.WaitAsync(cancellationToken).ConfigureAwait(false);
+                retried = send(state, renewed, payload, cancellationToken).AsTask();
+            }
+        }
+        await retried.ConfigureAwait(false);
+    }
+}

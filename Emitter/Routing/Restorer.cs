@@ -1,0 +1,47 @@
+using Emitter.Connection;
+
+namespace Emitter.Routing;
+
+/// <summary>Restores listeners on a new session: it ends one that the broker refuses for good, and keeps trying one that fails for now.</summary>
+internal sealed class Restorer(BrokerConnection connection, Dispatcher dispatcher, string noun, Action<Listener, EmitterException> end)
+{
+    private static readonly TimeSpan RetryDelay = TimeSpan.FromSeconds(5);
+
+    /// <summary>Ends when the listener is restored, or when waiting longer would only hold up the others. It fails if the session is no good.</summary>
+    public Task RestoreAsync(Listener listener, long session) => listener.Key.IsRenewable
+        ? TryAsync(listener, session, isAwaited: false).EndsWithinAsync(connection.Keys.ReconnectPatience, connection.Settings.Time)
+        : TryAsync(listener, session, isAwaited: true);
+
+    private static EmitterException About(Listener listener, string message, EmitterException cause) =>
+        new(cause.Kind, $"{message} {cause.Message}", cause) { Status = cause.Status, Channel = listener.Filter.Channel };
+
+    private async Task TryAsync(Listener listener, long session, bool isAwaited)
+    {
+        try
+        {
+            await listener.RestoreAsync(session).ConfigureAwait(false);
+        }
+        catch (EmitterException error) when (error.Kind == EmitterErrorKind.Refused && !error.IsTransient)
+        {
+            EmitterException ended = About(listener, $"The {noun} on '{listener.Filter.Path}' has ended, because it could not be restored.", error);
+            end(listener, ended);
+            dispatcher.Report(ended);
+        }
+        catch (EmitterException error) when (error.Kind == EmitterErrorKind.Refused || !isAwaited)
+        {
+            if (!IsWanted(listener, session))
+                return;
+            dispatcher.Report(About(listener, $"The {noun} on '{listener.Filter.Path}' is not restored yet, and will be tried again.", error));
+            _ = RetryAsync(listener, session);
+        }
+    }
+
+    private async Task RetryAsync(Listener listener, long session)
+    {
+        await listener.Completion.EndsWithinAsync(RetryDelay, connection.Settings.Time).ConfigureAwait(false);
+        if (IsWanted(listener, session))
+            await TryAsync(listener, session, isAwaited: false).ConfigureAwait(false);
+    }
+
+    private bool IsWanted(Listener listener, long session) => !listener.IsStopped && connection.Queue.Session == session;
+}
