@@ -8,7 +8,7 @@ namespace Emitter;
 /// Every call that waits for the broker ends within <see cref="EmitterOptions.OperationTimeout"/>. A bad argument throws
 /// <see cref="ArgumentException"/> before anything is sent, and any other failure is an <see cref="EmitterException"/>.
 /// </summary>
-public sealed class EmitterClient : IAsyncDisposable, INotifyPropertyChanged
+public sealed class EmitterClient : IAsyncDisposable, IDisposable, INotifyPropertyChanged
 {
     private readonly ClientCore _core;
 
@@ -57,6 +57,9 @@ public sealed class EmitterClient : IAsyncDisposable, INotifyPropertyChanged
 
     /// <summary>Ends all subscriptions, flushes within <see cref="EmitterOptions.FlushTimeout"/>, and disconnects. A handler may call it.</summary>
     public ValueTask DisposeAsync() => _core.DisposeAsync();
+
+    /// <summary>As <see cref="DisposeAsync"/>, but blocks. It is for owners that cannot await, such as a service container that is disposed synchronously.</summary>
+    public void Dispose() => _core.DisposeAsync().AsTask().GetAwaiter().GetResult();
 
     /// <summary>The latest change of state, then each later one, until the client is disposed.</summary>
     public IAsyncEnumerable<ConnectionStateChange> WatchStateAsync(CancellationToken cancellationToken = default) => _core.States.WatchAsync(cancellationToken);

@@ -106,7 +106,7 @@ public class LifetimeTests
     }
 
     [Test]
-    public async Task A_container_without_a_host_gives_a_working_client_and_flushes_it()
+    public async Task A_container_without_a_host_gives_a_working_client_and_flushes_it([Values] bool synchronously)
     {
         await using Rig rig = await Rig.StartAsync();
         Messages got = await ListenAsync(rig);
@@ -114,7 +114,10 @@ public class LifetimeTests
         EmitterClient client = provider.GetRequiredService<EmitterClient>();
         await PublishBurstAsync(client, rig);
 
-        await provider.DisposeAsync();
+        if (synchronously)
+            provider.Dispose();
+        else
+            await provider.DisposeAsync();
 
         Assert.That(client.State, Is.EqualTo(ConnectionState.Disposed));
         await got.WaitAsync(Burst.Length);
