@@ -8,7 +8,7 @@ CultureInfo.DefaultThreadCurrentCulture = CultureInfo.InvariantCulture;
 if (args is [BrokerProcess.Argument])
     return await BrokerProcess.ServeAsync();
 
-var effort = new Effort(isSmoke: args.Contains("--smoke"));
+var effort = new Effort(isSmoke: args.Contains("--smoke"), isAlone: args.Contains("--alone"));
 Dictionary<string, Func<Task>> measures = new()
 {
     ["publish"] = () => Throughput.PublishAsync(effort),
@@ -20,10 +20,10 @@ Dictionary<string, Func<Task>> measures = new()
     ["memory"] = () => Footprint.RunAsync(effort),
     ["recovery"] = () => Recovery.RunAsync(effort),
 };
-string[] chosen = [.. args.Where(arg => arg != "--smoke").DefaultIfEmpty("all").SelectMany(arg => arg == "all" ? [.. measures.Keys] : new[] { arg })];
+string[] chosen = [.. args.Except(["--smoke", "--alone"]).DefaultIfEmpty("all").SelectMany(arg => arg == "all" ? [.. measures.Keys] : new[] { arg })];
 if (chosen.Except(measures.Keys).FirstOrDefault() is { } unknown)
 {
-    Console.Error.WriteLine($"Unknown measure '{unknown}'. Usage: [--smoke] [{string.Join(" | ", measures.Keys)}]...");
+    Console.Error.WriteLine($"Unknown measure '{unknown}'. Usage: [--smoke] [--alone] [{string.Join(" | ", measures.Keys)}]...");
     return 2;
 }
 

@@ -56,7 +56,9 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
 
     public LinkTable Links { get; }
 
-    public void OnMessage(string channel, ReadOnlySpan<byte> payload) => Subscriber.Route(channel, payload);
+    public void OnMessage(string channel, ulong channelHash, ReadOnlySpan<byte> payload) => Subscriber.Route(channel, channelHash, payload);
+
+    public void OnMessagesEnd() => Subscriber.DeliverArrivals();
 
     public void OnPresence(ReadOnlySpan<byte> json, bool mayBeForged) => Presence.Route(json, mayBeForged);
 

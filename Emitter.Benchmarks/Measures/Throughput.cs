@@ -26,6 +26,11 @@ internal static class Throughput
         foreach (int size in PayloadSizes)
         {
             (double ours, double allocated) = await MeasureAsync(effort, new ThisClient(), round, size);
+            if (effort.IsAlone)
+            {
+                Report.Row(Report.Size(size), $"{ours:N0}", $"{allocated:N1} B");
+                return;
+            }
             double theirs = await BestAsync(MqttNetClient.Settings(noDelay: true));
             double nagled = await BestAsync(MqttNetClient.Settings(noDelay: false));
             double bare = await BestAsync([() => new BareSocket()]);
@@ -50,10 +55,10 @@ internal static class Throughput
         await contender.SubscribeAsync(handled);
         byte[] payload = new byte[size];
 
-        // Growing the round to its length is the warm-up.
+        // The warm-up lets the JIT finish, and finds the count that fills a round.
         int count = 100;
-        for (TimeSpan took; (took = await TimeAsync(count)) < effort.RoundTime * 0.8;)
-            count = (int)(count * Math.Min(4, effort.RoundTime / took));
+        for (var warming = Stopwatch.StartNew(); warming.Elapsed < effort.RoundTime * 4;)
+            count = Math.Max(100, (int)(count * Math.Min(4, effort.RoundTime / await TimeAsync(count))));
 
         List<double> rates = [], allocations = [];
         for (int i = 0; i < effort.Rounds; i++)

@@ -20,7 +20,7 @@ internal abstract class PacketLoop
             for (int end = 0, read; (read = socket.Receive(buffer.AsSpan(end))) > 0;)
             {
                 ReadOnlySpan<byte> rest = buffer.AsSpan(0, end + read);
-                while (Measure(rest) is (> 0 and var start, var length) && start + length <= rest.Length)
+                while (Measure(rest) is (var start, var length) && start > 0 && start + length <= rest.Length)
                 {
                     OnPacket(rest[0], rest.Slice(start, length));
                     rest = rest[(start + length)..];

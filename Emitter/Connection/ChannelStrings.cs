@@ -1,6 +1,5 @@
 using System.Text;
 using System.Text.Unicode;
-using Emitter.Protocol;
 
 namespace Emitter.Connection;
 
@@ -11,20 +10,16 @@ internal sealed class ChannelStrings
     private const int MaxCachedLength = 256;
 
     private string?[]? _recent;
-    private string _last = "";
 
     /// <summary>Null if the bytes are not UTF-8.</summary>
-    public string? Get(ReadOnlySpan<byte> topic)
+    public string? Get(ReadOnlySpan<byte> topic, ulong hash)
     {
-        if (Ascii.Equals(topic, _last))
-            return _last;
         if (topic.Length > MaxCachedLength)
             return Decode(topic);
 
-        ref string? slot = ref (_recent ??= new string?[Slots])[Fingerprint.Hash(topic, 0) % Slots];
+        ref string? slot = ref (_recent ??= new string?[Slots])[hash % Slots];
         if (slot is null || !Ascii.Equals(topic, slot))
             slot = Decode(topic);
-        _last = slot ?? "";
         return slot;
     }
 

@@ -4,7 +4,10 @@ namespace Emitter.Connection;
 internal interface IConnectionListener
 {
     /// <summary>On the read loop. The payload is valid during the call only.</summary>
-    void OnMessage(string channel, ReadOnlySpan<byte> payload);
+    void OnMessage(string channel, ulong channelHash, ReadOnlySpan<byte> payload);
+
+    /// <summary>On the read loop, after a run of messages: before any other packet is acted on, and at the end of each read.</summary>
+    void OnMessagesEnd();
 
     /// <summary>On the read loop: a presence event that is not a reply.</summary>
     void OnPresence(ReadOnlySpan<byte> json, bool mayBeForged);

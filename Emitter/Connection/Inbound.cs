@@ -21,8 +21,23 @@ internal sealed class Inbound(long session, SendQueue queue, IConnectionListener
 
     private readonly ChannelStrings _channels = new();
 
-    /// <summary>Throws if the stream is broken; a packet that is merely wrong is reported and skipped.</summary>
-    public void Handle(Frame frame, ref PacketCounts counts)
+    /// <summary>Handles every whole packet. Throws if the stream is broken; a packet that is merely wrong is reported and skipped.</summary>
+    public PacketCounts HandleAll(FrameReader reader)
+    {
+        PacketCounts counts = default;
+        try
+        {
+            while (reader.TryRead(out Frame frame))
+                Handle(frame, ref counts);
+        }
+        finally
+        {
+            listener.OnMessagesEnd();
+        }
+        return counts;
+    }
+
+    private void Handle(Frame frame, ref PacketCounts counts)
     {
         if (frame.Type == MqttControlPacketType.Publish)
         {
@@ -30,6 +45,7 @@ internal sealed class Inbound(long session, SendQueue queue, IConnectionListener
             return;
         }
 
+        listener.OnMessagesEnd();
         MqttPacket packet = PacketCodec.Decode(frame);
         switch (packet)
         {
@@ -54,13 +70,15 @@ internal sealed class Inbound(long session, SendQueue queue, IConnectionListener
         if (topic.StartsWith("emitter/"u8))
         {
             counts.Events++;
+            listener.OnMessagesEnd();
             HandleReserved(Encoding.UTF8.GetString(topic), payload);
             return;
         }
 
         counts.Messages++;
-        if (_channels.Get(topic) is { } channel)
-            listener.OnMessage(channel, payload);
+        ulong hash = Fingerprint.OfChannel(topic);
+        if (_channels.Get(topic, hash) is { } channel)
+            listener.OnMessage(channel, hash, payload);
         else
             listener.OnError(WireJson.Malformed("message", "its channel is not UTF-8"));
     }

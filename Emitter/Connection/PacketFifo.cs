@@ -6,9 +6,9 @@ namespace Emitter.Connection;
 /// <summary>Encoded at-most-once publishes, back to back in pooled chunks. Empty, it holds no memory. Not thread-safe.</summary>
 internal sealed class PacketFifo
 {
-    private const int ChunkBytes = 128 * 1024;
+    public const int ChunkBytes = 128 * 1024;
 
-    private readonly Queue<ArraySegment<byte>> _full = new();
+    private readonly Queue<(ArraySegment<byte> Packets, long End)> _full = new();
     private byte[] _tail = [];
     private int _tailLength;
     private int _headOffset;
@@ -27,7 +27,7 @@ internal sealed class PacketFifo
         if (_tail.Length - _tailLength < length)
         {
             if (_tailLength > 0)
-                _full.Enqueue(new ArraySegment<byte>(_tail, 0, _tailLength));
+                _full.Enqueue((new ArraySegment<byte>(_tail, 0, _tailLength), Added));
             (_tail, _tailLength) = (ArrayPool<byte>.Shared.Rent(Math.Max(length, ChunkBytes)), 0);
         }
         header.CopyTo(_tail.AsSpan(_tailLength));
@@ -37,18 +37,16 @@ internal sealed class PacketFifo
         Added++;
     }
 
-    /// <summary>Moves whole packets from the oldest chunk, while they fit and <see cref="Removed"/> is below the position.</summary>
+    /// <summary>Moves the oldest chunk's packets that come before a position, if they fit. A chunk always fits an empty batch.</summary>
     public int MoveTo(Span<byte> destination, long position)
     {
-        ArraySegment<byte> chunk = _full.TryPeek(out ArraySegment<byte> head) ? head : new(_tail, 0, _tailLength);
+        (ArraySegment<byte> chunk, long end) = _full.TryPeek(out var head) ? head : (new(_tail, 0, _tailLength), Added);
         ReadOnlySpan<byte> packets = chunk.AsSpan(_headOffset);
-        int length = 0;
-        while (Removed < position && Frame.TryMeasure(packets[length..], out int header, out int body) && length + header + body <= destination.Length)
-        {
-            length += header + body;
-            Removed++;
-        }
+        int length = end <= position ? packets.Length : LengthOf(packets, position - Removed);
+        if (length > destination.Length)
+            return 0;
 
+        Removed = Math.Min(end, position);
         packets[..length].CopyTo(destination);
         Bytes -= length;
         _headOffset += length;
@@ -64,7 +62,7 @@ internal sealed class PacketFifo
 
     public void ReplaceKey(ReadOnlySpan<byte> oldKey, ReadOnlySpan<byte> newKey)
     {
-        foreach (ArraySegment<byte> chunk in _full)
+        foreach ((ArraySegment<byte> chunk, _) in _full)
             Frame.ReplaceKey(chunk, oldKey, newKey);
         Frame.ReplaceKey(_tail.AsSpan(0, _tailLength), oldKey, newKey);
     }
@@ -76,5 +74,13 @@ internal sealed class PacketFifo
         _full.Clear();
         (_tail, _tailLength, _headOffset, Bytes, Removed) = ([], 0, 0, 0, Added);
         return discarded;
+    }
+
+    private static int LengthOf(ReadOnlySpan<byte> packets, long count)
+    {
+        int length = 0;
+        for (; count > 0 && Frame.TryMeasure(packets[length..], out int header, out int body); count--)
+            length += header + body;
+        return length;
     }
 }

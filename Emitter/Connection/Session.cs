@@ -1,4 +1,5 @@
 using System.Buffers;
+using System.Diagnostics;
 using Emitter.Protocol;
 using MQTTnet.Channel;
 using MQTTnet.Packets;
@@ -8,9 +9,10 @@ namespace Emitter.Connection;
 /// <summary>One live socket: its read loop, its write loop and its timers. It ends once, and nothing of it is reused.</summary>
 internal sealed class Session : IAsyncDisposable
 {
-    private const int BatchBytes = 128 * 1024;
+    private const int BatchBytes = PacketFifo.ChunkBytes;
 
     private static readonly TimeSpan GoodbyeTimeout = TimeSpan.FromMilliseconds(250);
+    private static readonly TimeSpan BatchGrowthTime = TimeSpan.FromMicroseconds(100);
 
     private readonly IMqttChannel _channel;
     private readonly FrameReader _reader;
@@ -57,6 +59,14 @@ internal sealed class Session : IAsyncDisposable
 
     private static EmitterException Lost(string reason, Exception? inner = null) =>
         new(EmitterErrorKind.ConnectionLost, $"The connection ended: {reason.TrimEnd('.')}.", inner);
+
+    // A publisher is running flat out. Taking its messages a handful at a time costs a system call for each handful, and keeps
+    // the queue's memory moving between two cores. No timer is this short, and a lone message never gets here.
+    private static void LetBatchGrow()
+    {
+        for (long started = Stopwatch.GetTimestamp(); Stopwatch.GetElapsedTime(started) < BatchGrowthTime;)
+            Thread.Yield();
+    }
 
     private async Task<EmitterException> RunAsync()
     {
@@ -117,9 +127,7 @@ internal sealed class Session : IAsyncDisposable
 
     private void HandleFrames()
     {
-        PacketCounts counts = default;
-        while (_reader.TryRead(out Frame frame))
-            _inbound.Handle(frame, ref counts);
+        PacketCounts counts = _inbound.HandleAll(_reader);
         _nudge?.NoteRead(counts.Pongs, counts.Answers, counts.Messages + counts.Events);
         _settings.Telemetry.CountReceived(counts.Messages);
     }
@@ -130,7 +138,7 @@ internal sealed class Session : IAsyncDisposable
         {
             // Borrowed for each burst, so that an idle connection holds no buffer.
             byte[] batch = ArrayPool<byte>.Shared.Rent(Math.Max(BatchBytes, _settings.MaxPacketSize + 8));
-            while (!IsOver && !_saysGoodbye && _queue.Take(batch, out long messages) is > 0 and int length)
+            for (int writes = 1; !IsOver && !_saysGoodbye && _queue.Take(batch, out long messages) is > 0 and int length; writes++)
             {
                 if (_queue.AwaitsAnswer)
                     _throttle.Changed.Raise();
@@ -139,6 +147,8 @@ internal sealed class Session : IAsyncDisposable
                 await writing.ConfigureAwait(false);
                 _keepAlive.NoteWritten(hadToWait);
                 _settings.Telemetry.CountSent(messages);
+                if (writes > 1 && messages > 1 && length < BatchBytes / 2)
+                    LetBatchGrow();
             }
             ArrayPool<byte>.Shared.Return(batch);
             if (!IsOver && !_saysGoodbye)

@@ -14,7 +14,9 @@ internal sealed class SideConnection : IConnectionListener
 
     public Task RestoreAsync(long session) => Task.CompletedTask;
 
-    public void OnMessage(string channel, ReadOnlySpan<byte> payload) { }
+    public void OnMessage(string channel, ulong channelHash, ReadOnlySpan<byte> payload) { }
+
+    public void OnMessagesEnd() { }
 
     public void OnPresence(ReadOnlySpan<byte> json, bool mayBeForged) { }
 

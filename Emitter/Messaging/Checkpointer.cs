@@ -20,10 +20,10 @@ internal sealed class Checkpointer(MessageListener listener, BrokerConnection co
     private ITimer? _timer;
 
     /// <summary>On the read loop.</summary>
-    public void NoteLogged()
+    public void NoteLogged(int messages)
     {
-        int count = Interlocked.Increment(ref _sinceLast);
-        if (count == EveryMessages || (count == 1 && listener.Options.CatchUp))
+        int count = Interlocked.Add(ref _sinceLast, messages);
+        if (count >= EveryMessages || (count == messages && listener.Options.CatchUp))
             Schedule();
     }
 

@@ -15,6 +15,9 @@ internal sealed class MessageListener(Subscriber owner, ChannelFilter filter, Ch
 
     public ReplayGate Gate { get; } = new(mailbox, options);
 
+    /// <summary>Its share of the current <see cref="Arrivals"/>, and where the last one is.</summary>
+    public (int Count, int Last) Arrived { get; set; }
+
     /// <summary>Set once a fixed key has been refused a retained message, so that reconnects do not ask again.</summary>
     public bool CannotLoad { get; set; }
 
@@ -25,10 +28,10 @@ internal sealed class MessageListener(Subscriber owner, ChannelFilter filter, Ch
     };
 
     /// <summary>On the read loop.</summary>
-    public void Deliver(Message message, ulong fingerprint)
+    public void Deliver(ReadOnlySpan<Message> messages, ReadOnlySpan<ulong> fingerprints)
     {
-        if (Gate.Pass(message, fingerprint))
-            (_checkpointer ??= owner.CreateCheckpointer(this)).NoteLogged();
+        if (Gate.Pass(messages, fingerprints) is > 0 and int passed && options.FollowsStore)
+            (_checkpointer ??= owner.CreateCheckpointer(this)).NoteLogged(passed);
     }
 
     // What a share group's member holds is its alone, so nobody else would handle it.

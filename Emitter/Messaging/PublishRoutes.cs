@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using Emitter.Protocol;
+using MQTTnet.Protocol;
 
 namespace Emitter.Messaging;
 
@@ -9,7 +10,21 @@ namespace Emitter.Messaging;
 /// <param name="Trust">Of its key.</param>
 internal sealed record PublishRoute(string Channel, string Topic, KeyTrust Trust)
 {
+    private Encoded? _first;
+
+    /// <summary>An at-most-once PUBLISH up to its payload. Telemetry mostly keeps its size, so the first one is kept for reuse.</summary>
+    public ReadOnlySpan<byte> HeaderFor(ReadOnlyMemory<byte> payload, bool retain)
+    {
+        if (_first is { } first && first.PayloadLength == payload.Length && first.Retain == retain)
+            return first.Header;
+        ReadOnlySpan<byte> header = PacketCodec.PublishHeader(Topic, payload, MqttQualityOfServiceLevel.AtMostOnce, retain);
+        _first ??= new Encoded(header.ToArray(), payload.Length, retain);
+        return header;
+    }
+
     public override string ToString() => Channel;
+
+    private sealed record Encoded(byte[] Header, int PayloadLength, bool Retain);
 }
 
 /// <summary>Whether the broker has accepted a publish with a key since it last refused any.</summary>
@@ -23,16 +38,13 @@ internal sealed class PublishRoutes
 {
     private const int MaxEntries = 16 * 1024;
 
-    private readonly ConcurrentDictionary<Address, Entry> _routes = new(concurrencyLevel: 1, capacity: 7);
+    private readonly ConcurrentDictionary<Address, PublishRoute> _routes = new(concurrencyLevel: 1, capacity: 7);
     private readonly ConcurrentDictionary<string, KeyTrust> _keys = new(concurrencyLevel: 1, capacity: 7);
-    private Entry? _last;
 
     public PublishRoute Get(string? key, string channel, PublishOptions options)
     {
         var address = new Address(key, channel, options.Ttl, options.Echo);
-        if (_last is { } last && last.Address.Equals(address))
-            return last.Route;
-        return (_last = _routes.TryGetValue(address, out Entry? entry) ? entry : Add(address)).Route;
+        return _routes.TryGetValue(address, out PublishRoute? route) ? route : Add(address);
     }
 
     public KeyTrust TrustOf(string key)
@@ -44,22 +56,20 @@ internal sealed class PublishRoutes
         return _keys.GetOrAdd(key, new KeyTrust());
     }
 
-    private Entry Add(Address address)
+    private PublishRoute Add(Address address)
     {
         KeyText.Check(address.Key!, address.Channel);
         string name = ChannelName.Concrete(address.Channel);
         string options = Topic.PublishOptions(Topic.Seconds(address.Ttl, "options"), address.Echo);
         if (_routes.Count >= MaxEntries)
             _routes.Clear();
-        return _routes[address] = new Entry(address, new PublishRoute(name, Topic.Of(address.Key!, name, options), TrustOf(address.Key!)));
+        return _routes[address] = new PublishRoute(name, Topic.Of(address.Key!, name, options), TrustOf(address.Key!));
     }
-
-    private sealed record Entry(Address Address, PublishRoute Route);
 
     private readonly record struct Address(string? Key, string Channel, TimeSpan? Ttl, bool Echo)
     {
         // Keys are random, so a few of their characters are as good as all.
-        public override int GetHashCode() =>
-            HashCode.Combine(Channel, Ttl, Key is { Length: KeyText.Length } ? Key[8] | (Key[16] << 8) | (Key[24] << 16) | (Key[31] << 24) : 0);
+        public override int GetHashCode() => (int)Fingerprint.Hash(Channel, 0)
+            ^ Ttl.GetHashCode() ^ (Key is { Length: KeyText.Length } ? Key[8] | (Key[16] << 8) | (Key[24] << 16) | (Key[31] << 24) : 0);
     }
 }

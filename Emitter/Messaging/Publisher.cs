@@ -61,7 +61,7 @@ internal sealed class Publisher(BrokerConnection connection)
 
         CheckSize(route, payload, idBytes: 0);
         using Activity? activity = Telemetry.IsTracing ? connection.Settings.Telemetry.Start("send", ActivityKind.Producer) : null;
-        ReadOnlySpan<byte> header = PacketCodec.PublishHeader(route.Topic, payload, MqttQualityOfServiceLevel.AtMostOnce, options.Retain);
+        ReadOnlySpan<byte> header = route.HeaderFor(payload, options.Retain);
         if (connection.Queue.TryPublish(header, payload.Span))
             return default;
         var waiting = new Operation(OperationKind.QueuedPublish, route.Channel, PacketCodec.Join(header, payload.Span)) { IsUrgent = false };

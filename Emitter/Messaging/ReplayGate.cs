@@ -31,31 +31,28 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
 
     private long MaxHeldBytes => Math.Max(options.MaxQueueBytes, options.MaxReplayBytes);
 
-    /// <summary>Hands a live message on, or holds it. Returns whether it went into the log.</summary>
-    public bool Pass(Message message, ulong fingerprint)
+    /// <summary>Hands live messages on, or holds them. Returns how many it handed on.</summary>
+    public int Pass(ReadOnlySpan<Message> messages, ReadOnlySpan<ulong> fingerprints)
     {
-        int dropped = -1;
+        int passed = 0, dropped = 0;
         lock (_lock)
         {
-            if (_held is { } held)
+            for (; _held is null && passed < messages.Length && !IsSuspect(fingerprints[passed]); passed++)
             {
-                dropped = held.Add(message, MaxHeldBytes);
+                if (options.FollowsStore)
+                    _log.Add(fingerprints[passed]);
             }
-            else if (IsSuspect(fingerprint))
-            {
-                dropped = (_held = new Held()).Add(message, long.MaxValue);
-                Release(_held);
-            }
-            else if (options.FollowsStore)
-            {
-                _log.Add(fingerprint);
-            }
+            mailbox.Post(messages[..passed]);
+
+            bool metSuspect = _held is null && passed < messages.Length;
+            foreach (Message message in messages[passed..])
+                dropped += (_held ??= new Held()).Add(message, MaxHeldBytes);
+            if (metSuspect)
+                Release(_held!);
         }
-        if (dropped < 0)
-            mailbox.Post(message, message.Weight);
-        else if (dropped > 0)
+        if (dropped > 0)
             mailbox.NoteDropped(dropped);
-        return dropped < 0 && options.FollowsStore;
+        return passed;
     }
 
     /// <summary>Starts a first subscribe afresh, and forgets what came before it.</summary>
@@ -180,7 +177,7 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
 
     private void Deliver(Message message, ulong? toLog)
     {
-        mailbox.Post(message, message.Weight, stretch: Math.Min(MaxHeldBytes, long.MaxValue / 4) * 2);
+        mailbox.Post([message], stretch: Math.Min(MaxHeldBytes, long.MaxValue / 4) * 2);
         if (toLog is { } fingerprint && options.FollowsStore)
             _log.Add(fingerprint);
     }

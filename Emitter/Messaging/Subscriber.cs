@@ -13,17 +13,15 @@ internal sealed class Subscriber
     private readonly HistoryReader _history;
     private readonly Matcher _matcher;
 
-    // The read loop's: the last channel's matches, good until the trie changes.
-    private readonly List<ListenerGroup<MessageListener>> _matches = [];
-    private string? _matchedChannel;
-    private int _matchedVersion;
-    private ulong _channelHash;
+    private readonly Arrivals _arrivals = new();
+    private readonly MatchCache<ListenerGroup<MessageListener>> _matches;
 
     public Subscriber(BrokerConnection connection, Dispatcher dispatcher, HistoryReader history, Matcher matcher)
     {
         (_connection, _dispatcher, _history, _matcher) = (connection, dispatcher, history, matcher);
         Table = new(connection, dispatcher, matcher, "subscription",
             (key, filter) => new Operation(OperationKind.Unsubscribe, filter.Path, PacketCodec.Unsubscribe(Topic.Of(key, filter.Path))));
+        _matches = new(Table.Trie);
         Replayer = new Replayer(connection, dispatcher, history, Table);
     }
 
@@ -56,18 +54,20 @@ internal sealed class Subscriber
     public Checkpointer CreateCheckpointer(MessageListener listener) => new(listener, _connection, _history);
 
     /// <summary>On the read loop.</summary>
-    public bool IsSubscribedTo(string channel) => Match(channel).Count > 0;
+    public bool IsSubscribedTo(string channel) => _matches.Match(channel, Fingerprint.OfChannel(channel)).Count > 0;
 
     /// <summary>On the read loop.</summary>
-    public void Route(string channel, ReadOnlySpan<byte> payload)
+    public void Route(string channel, ulong channelHash, ReadOnlySpan<byte> payload)
     {
-        List<ListenerGroup<MessageListener>> groups = Match(channel);
+        List<ListenerGroup<MessageListener>> groups = _matches.Match(channel, channelHash);
         if (groups.Count == 0)
             return;
 
         var message = new Message(channel, payload.ToArray());
-        ulong fingerprint = Fingerprint.Of(_channelHash, payload);
+        ulong fingerprint = Fingerprint.Of(channelHash, payload);
         BrokerReplays.Expected? replay = Replayer.BrokerReplays.Find(channel);
+        if (replay is not null)
+            DeliverArrivals();
         bool wasRepeat = false;
         foreach (ListenerGroup<MessageListener> group in groups)
         {
@@ -76,12 +76,15 @@ internal sealed class Subscriber
                 if (replay?.IsRepeat(fingerprint, listener.Gate.Delivered()) == true)
                     wasRepeat = true;
                 else
-                    listener.Deliver(message, fingerprint);
+                    _arrivals.Add(listener, message, fingerprint);
             }
         }
         if (wasRepeat)
             replay!.Remaining--;
     }
+
+    /// <summary>On the read loop.</summary>
+    public void DeliverArrivals() => _arrivals.Deliver();
 
     // The broker counts a connection as one member of a share group, so the handlers here take turns.
     // One whose subscribe may yet fail gets a turn only if there is no other.
@@ -95,18 +98,6 @@ internal sealed class Subscriber
                 return members.AsSpan(turn, 1);
         }
         return members.AsSpan(0, Math.Min(1, members.Length));
-    }
-
-    private List<ListenerGroup<MessageListener>> Match(string channel)
-    {
-        int version = Table.Trie.Version;
-        if (!ReferenceEquals(channel, _matchedChannel) || version != _matchedVersion)
-        {
-            (_matchedChannel, _matchedVersion, _channelHash) = (channel, version, Fingerprint.OfChannel(channel));
-            _matches.Clear();
-            Table.Trie.Match(channel, _matches);
-        }
-        return _matches;
     }
 
     private ChannelFilter Check(ChannelKey key, string channel, ref SubscribeOptions options)
@@ -123,8 +114,8 @@ internal sealed class Subscriber
         return filter;
     }
 
-    private MailboxSettings MailboxFor(ChannelFilter filter, SubscribeOptions options) =>
-        new(filter.Channel, options.MaxQueueBytes, options.Overflow == OverflowPolicy.PauseConnection ? _connection.Throttle : null);
+    private MailboxSettings<Message> MailboxFor(ChannelFilter filter, SubscribeOptions options) =>
+        new(filter.Channel, options.MaxQueueBytes, static message => message.Weight, options.Overflow == OverflowPolicy.PauseConnection ? _connection.Throttle : null);
 
     private async Task<Listener> StartAsync(MessageListener listener, CancellationToken cancellationToken)
     {

@@ -1,4 +1,5 @@
 using Emitter.Connection;
+using Emitter.Protocol;
 using Emitter.Routing;
 
 namespace Emitter.Presence;
@@ -17,7 +18,9 @@ internal sealed class ChangeVerifier
     public ChangeVerifier(BrokerConnection connection, Dispatcher dispatcher)
     {
         (_connection, _dispatcher) = (connection, dispatcher);
-        _claims = new HandlerMailbox<Claim>(new(Protocol.Topic.Presence, Mailbox.DefaultBytes), dispatcher, (Func<Claim, ValueTask>)CheckAsync, isInternal: true);
+        _claims = new HandlerMailbox<Claim>(
+            new(Topic.Presence, Mailbox.DefaultBytes, static claim => claim.Change.Weight + (2 * claim.Change.Channel.Length)),
+            dispatcher, (Func<Claim, ValueTask>)CheckAsync, isInternal: true);
     }
 
     public bool IsBusy => _claims.Bytes > 0 || _isChecking;
@@ -25,7 +28,7 @@ internal sealed class ChangeVerifier
     public void Post(PresenceEvent change, PresenceListener[] listeners, bool mayBeForged)
     {
         if (listeners.Length > 0)
-            _claims.Post(new Claim(change, listeners, mayBeForged), change.Weight + (2 * change.Channel.Length));
+            _claims.Post([new Claim(change, listeners, mayBeForged)]);
     }
 
     public void Close() => _ = _claims.CloseAsync();
@@ -52,7 +55,7 @@ internal sealed class ChangeVerifier
         {
             if (change.Kind != PresenceEventKind.Status)
             {
-                string channel = Protocol.ChannelName.Filter(change.Channel, Matcher.Mqtt);
+                string channel = ChannelName.Filter(change.Channel, Matcher.Mqtt);
                 PresenceEvent status = await PresenceWire.StatusAsync(_connection, claim.Listeners[0].Key, channel, 0, CancellationToken.None).ConfigureAwait(false);
                 PresenceMember? listed = status.Who.FirstOrDefault(member => member.Id == change.Who[0].Id);
                 if (listed is not null == (change.Kind == PresenceEventKind.Joined))

@@ -88,15 +88,15 @@ internal sealed class PresenceService
         return Table.CloseAsync();
     }
 
-    private static MailboxSettings MailboxFor(ChannelFilter filter, PresenceOptions options) => options.MaxQueueBytes > 0
-        ? new(filter.Channel, options.MaxQueueBytes)
+    private static MailboxSettings<PresenceEvent> MailboxFor(ChannelFilter filter, PresenceOptions options) => options.MaxQueueBytes > 0
+        ? new(filter.Channel, options.MaxQueueBytes, static each => each.Weight)
         : throw new ArgumentOutOfRangeException(nameof(options), "MaxQueueBytes must be positive.");
 
     private Task TrackAsync<T>(Roster<T> roster, ChannelKey key, RosterScope scope, RosterOptions options, CancellationToken cancellationToken)
         where T : class
     {
         Durations.Positive(options.RefreshInterval, nameof(options.RefreshInterval), nameof(options));
-        var mailbox = new HandlerMailbox<RosterChange>(new(scope.Filter, Mailbox.DefaultBytes), Dispatcher, (Action<RosterChange>)roster.Apply);
+        var mailbox = new HandlerMailbox<RosterChange>(new(scope.Filter, Mailbox.DefaultBytes, static _ => RosterChange.Weight), Dispatcher, (Action<RosterChange>)roster.Apply);
         var listener = new RosterListener(this, scope, key, options, mailbox, roster.Fill);
         roster.Follow(listener);
         return StartAsync(listener, cancellationToken);

@@ -104,7 +104,7 @@ internal sealed class RosterListener : PresenceListener, IDisposable
     private void Announce(RosterChange change)
     {
         if (_timer is not null)
-            _mailbox.Post(change, RosterChange.Weight);
+            _mailbox.Post([change]);
     }
 
     private bool SetComplete(bool isComplete)

@@ -21,7 +21,7 @@ internal sealed class WatchListener(PresenceService service, ChannelFilter filte
             (isHeld, isOver) = (_held is not null, _held?.Count > MaxHeld && _held.TryDequeue(out _));
         }
         if (!isHeld)
-            mailbox.Post(change, change.Weight);
+            mailbox.Post([change]);
         else if (isOver)
             mailbox.NoteDropped(1);
     }
@@ -66,9 +66,9 @@ internal sealed class WatchListener(PresenceService service, ChannelFilter filte
         lock (_lock)
         {
             if (status is not null)
-                mailbox.Post(status, status.Weight, stretch: Mailbox.DefaultBytes);
+                mailbox.Post([status], stretch: Mailbox.DefaultBytes);
             foreach (PresenceEvent change in _held ?? [])
-                mailbox.Post(change, change.Weight, stretch: Mailbox.DefaultBytes);
+                mailbox.Post([change], stretch: Mailbox.DefaultBytes);
             _held = null;
         }
     }

@@ -6,9 +6,7 @@ namespace Emitter.Routing;
 /// <summary>Decides where the application's code runs, and carries the client's events and errors to it.</summary>
 internal sealed class Dispatcher
 {
-    // Room for 10,000 events behind a stuck event handler.
-    private const int BytesPerEvent = 1024;
-    private const long MaxEventBytes = 10_000 * BytesPerEvent;
+    private const int MaxEvents = 10_000;
 
     private static readonly AsyncLocal<Mailbox?> Running = new();
 
@@ -22,10 +20,10 @@ internal sealed class Dispatcher
     {
         (_logger, Telemetry, _raiseError) = (logger, telemetry, raiseError);
         _pump = context is null ? null : new ContextPump(context, logger);
-        _events = new HandlerMailbox<Action>(new MailboxSettings(null, MaxEventBytes), this, (Action<Action>)(raise => raise()));
+        _events = new HandlerMailbox<Action>(new(null, MaxEvents, static _ => 1), this, (Action<Action>)(raise => raise()));
 
         // A logger is the application's code too, and failures are found on the read loop.
-        _log = new HandlerMailbox<EmitterException>(new MailboxSettings(null, MaxEventBytes), this, (Action<EmitterException>)Log, isInternal: true);
+        _log = new HandlerMailbox<EmitterException>(new(null, MaxEvents, static _ => 1), this, (Action<EmitterException>)Log, isInternal: true);
     }
 
     /// <summary>The mailbox whose handler the caller is inside, so that a handler which unsubscribes does not wait for itself.</summary>
@@ -45,12 +43,12 @@ internal sealed class Dispatcher
             _pump.Schedule(mailbox);
     }
 
-    public void Post(Action raise) => _events.Post(raise, BytesPerEvent);
+    public void Post(Action raise) => _events.Post([raise]);
 
     /// <summary>Logs a failure that no call is waiting for, and raises the client's Error event.</summary>
     public void Report(EmitterException error)
     {
-        _log.Post(error, BytesPerEvent);
+        _log.Post([error]);
         Post(() => _raiseError(error));
     }
 
@@ -79,17 +77,17 @@ internal sealed class Dispatcher
         ? unparsed
         : new(EmitterErrorKind.HandlerFailed, $"{(channel is null ? "An event handler" : $"The handler on '{channel}'")} threw {error.GetType().Name}.", error) { Channel = channel });
 
-    public void NoteDropped(MailboxSettings mailbox, int count, bool isFirstOfEpisode)
+    public void NoteDropped(string? channel, long maxBytes, int count, bool isFirstOfEpisode)
     {
-        if (mailbox.Channel is not null)
+        if (channel is not null)
             Telemetry.CountUnhandled(count);
         if (!isFirstOfEpisode)
             return;
-        Report(new(EmitterErrorKind.MessagesDropped, mailbox.Channel is null
+        Report(new(EmitterErrorKind.MessagesDropped, channel is null
             ? "The client's events are not being handled, and the oldest are being dropped. An event handler or the logger is stuck."
-            : $"The handler on '{mailbox.Channel}' has fallen {mailbox.MaxBytes} bytes behind, and its oldest messages are being dropped; "
+            : $"The handler on '{channel}' has fallen {maxBytes} bytes behind, and its oldest messages are being dropped; "
                 + "DroppedCount has the total. Speed it up, raise MaxQueueBytes, or choose OverflowPolicy.PauseConnection.")
-        { Channel = mailbox.Channel });
+        { Channel = channel });
     }
 
     /// <summary>Raises the remaining events. On a context they are left to run later, since the caller may be blocking it.</summary>

@@ -15,7 +15,7 @@ internal interface IRunnable : IThreadPoolWorkItem
 /// <param name="dispatcher">Where it runs and reports.</param>
 /// <param name="handler">An <see cref="Action{T}"/>, or a function that returns a <see cref="ValueTask"/>.</param>
 /// <param name="isInternal">The library's own handlers run on the thread pool, whatever context the application has, and are not traced.</param>
-internal sealed class HandlerMailbox<T>(MailboxSettings settings, Dispatcher dispatcher, Delegate handler, bool isInternal = false)
+internal sealed class HandlerMailbox<T>(MailboxSettings<T> settings, Dispatcher dispatcher, Delegate handler, bool isInternal = false)
     : Mailbox<T>(settings, dispatcher), IRunnable
 {
     private const int PoolBudget = 4096;

@@ -18,15 +18,17 @@ internal abstract class Mailbox
 /// <summary>How a mailbox is bounded, and what its drops and failures are reported as.</summary>
 /// <param name="Channel">Null for the client's own events.</param>
 /// <param name="MaxBytes">The bound.</param>
+/// <param name="Weigh">What an item counts for against it.</param>
 /// <param name="Throttle">If set, a full mailbox pauses this instead of dropping.</param>
-internal readonly record struct MailboxSettings(string? Channel, long MaxBytes, ReadThrottle? Throttle = null);
+internal readonly record struct MailboxSettings<T>(string? Channel, long MaxBytes, Func<T, int> Weigh, ReadThrottle? Throttle = null);
 
 /// <summary>The queue, bounded in bytes, between the read loop and one consumer.</summary>
-internal abstract class Mailbox<T>(MailboxSettings settings, Dispatcher dispatcher) : Mailbox
+internal abstract class Mailbox<T>(MailboxSettings<T> settings, Dispatcher dispatcher) : Mailbox
 {
     private const int IdleCapacity = 4096;
 
     private Queue<(T Item, int Bytes)>? _items;
+    private WeakReference<Queue<(T Item, int Bytes)>>? _grown;
     private long _bytes;
     private long _allowance;
     private long _dropped;
@@ -46,17 +48,23 @@ internal abstract class Mailbox<T>(MailboxSettings settings, Dispatcher dispatch
 
     protected bool IsClosed { get; private set; }
 
-    /// <param name="item">What to deliver.</param>
-    /// <param name="bytes">What it weighs.</param>
+    /// <param name="items">What to deliver.</param>
     /// <param name="stretch">For a replay, which has a bound of its own: how far the mailbox may stretch until it is next empty.</param>
-    public void Post(T item, int bytes, long stretch = 0)
+    public void Post(ReadOnlySpan<T> items, long stretch = 0)
     {
         int dropped = 0;
         lock (Lock)
         {
-            if (IsClosed)
+            if (IsClosed || items.IsEmpty)
                 return;
-            (_items ??= new()).Enqueue((item, bytes));
+            _items ??= _grown is not null && _grown.TryGetTarget(out var grown) ? grown : new();
+            long bytes = 0;
+            foreach (T item in items)
+            {
+                int weight = settings.Weigh(item);
+                _items.Enqueue((item, weight));
+                bytes += weight;
+            }
             _bytes += bytes;
             if (stretch > _allowance)
                 _allowance = Math.Min(_allowance + bytes, stretch);
@@ -87,7 +95,7 @@ internal abstract class Mailbox<T>(MailboxSettings settings, Dispatcher dispatch
         bool isFirst;
         lock (Lock)
             (_dropped, isFirst, _isDropping) = (_dropped + count, !_isDropping, true);
-        dispatcher.NoteDropped(settings, count, isFirst);
+        dispatcher.NoteDropped(settings.Channel, settings.MaxBytes, count, isFirst);
     }
 
     /// <summary>Called under the lock, once after each time that the consumer found the mailbox empty. It must only schedule.</summary>
@@ -98,8 +106,12 @@ internal abstract class Mailbox<T>(MailboxSettings settings, Dispatcher dispatch
     {
         if (_items is null || !_items.TryDequeue(out (T Item, int Bytes) next))
         {
+            // A queue that a burst has grown is the collector's to take, or the next burst's to use.
             if (_items?.EnsureCapacity(0) > IdleCapacity)
+            {
+                (_grown ??= new(_items)).SetTarget(_items);
                 _items = null;
+            }
             (_consumerSleeps, _isDropping, _allowance, item) = (true, false, 0, default!);
             return false;
         }
@@ -116,7 +128,7 @@ internal abstract class Mailbox<T>(MailboxSettings settings, Dispatcher dispatch
     {
         IsClosed = true;
         if (!keepItems)
-            (_items, _bytes) = (null, 0);
+            (_items, _grown, _bytes) = (null, null, 0);
         UpdatePressure();
     }
 

@@ -1,21 +1,15 @@
-using System.Collections.Concurrent;
-
 namespace Emitter.Routing;
 
 /// <summary>
 /// Holds values under filters and finds those that match a channel. Matching takes no lock, allocates nothing
 /// and costs by the channel's depth; changes take a lock and may run beside it.
 /// </summary>
-/// <remarks>
-/// All named edges live in one table, keyed by parent and level, so a node is small and a sibling costs the same among
-/// ten as among a million.
-/// </remarks>
 internal sealed class ReverseTrie<T>(Matcher matcher)
     where T : class
 {
     private readonly Lock _changes = new();
-    private readonly ConcurrentDictionary<Edge, Node> _edges = new(concurrencyLevel: 1, capacity: 7);
-    private readonly Node _root = new(null, default);
+    private readonly TrieEdges<T> _edges = new();
+    private readonly TrieNode<T> _root = new(null, default, 0);
     private int _version;
 
     /// <summary>Changes after every change, so that a match can be reused until then.</summary>
@@ -27,11 +21,11 @@ internal sealed class ReverseTrie<T>(Matcher matcher)
     {
         lock (_changes)
         {
-            Node node = _root;
+            TrieNode<T> node = _root;
             for (ReadOnlyMemory<char> rest = filter.AsMemory(); !rest.IsEmpty;)
             {
                 ReadOnlyMemory<char> level = NextLevel(ref rest);
-                node = Child(node, level) ?? Link(node, level, new Node(node, level));
+                node = Child(node, level.Span) ?? Link(node, level);
             }
             node.Values = [.. node.Values, value];
             Interlocked.Increment(ref _version);
@@ -42,23 +36,23 @@ internal sealed class ReverseTrie<T>(Matcher matcher)
     {
         lock (_changes)
         {
-            Node? node = _root;
+            TrieNode<T>? node = _root;
             for (ReadOnlyMemory<char> rest = filter.AsMemory(); node is not null && !rest.IsEmpty;)
-                node = Child(node, NextLevel(ref rest));
+                node = Child(node, NextLevel(ref rest).Span);
             int index = node is null ? -1 : Array.IndexOf(node.Values, value);
             if (node is null || index < 0)
                 return false;
 
             node.Values = [.. node.Values.AsSpan(0, index), .. node.Values.AsSpan(index + 1)];
             for (; node is { Parent: { } parent, Values: [], Children: 0 }; node = parent)
-                Unlink(parent, node.Level);
+                Unlink(parent, node);
             Interlocked.Increment(ref _version);
             return true;
         }
     }
 
     /// <summary>Appends the values whose filters match the channel.</summary>
-    public void Match(string channel, List<T> matches) => Match(_root, channel.AsMemory(), matches);
+    public void Match(string channel, List<T> matches) => Match(_root, channel, matches);
 
     /// <summary>False only if no channel can match both this filter and one that is held.</summary>
     public bool MayOverlap(string filter) => MayOverlap(_root, filter.AsMemory());
@@ -71,7 +65,7 @@ internal sealed class ReverseTrie<T>(Matcher matcher)
         return level;
     }
 
-    private void Match(Node? node, ReadOnlyMemory<char> rest, List<T> matches)
+    private void Match(TrieNode<T>? node, ReadOnlySpan<char> rest, List<T> matches)
     {
         while (node is not null)
         {
@@ -80,89 +74,65 @@ internal sealed class ReverseTrie<T>(Matcher matcher)
             if (rest.IsEmpty || node.Children == 0)
                 return;
 
-            ReadOnlyMemory<char> level = NextLevel(ref rest);
+            int slash = rest.IndexOf('/');
+            ReadOnlySpan<char> level = slash < 0 ? rest : rest[..slash];
+            rest = slash < 0 ? default : rest[(slash + 1)..];
             if (node.AllBelow is { } allBelow && matcher == Matcher.Mqtt)
                 Collect(allBelow, matches);
             if (node.AnyLevel is { } anyLevel)
                 Match(anyLevel, rest, matches);
-            _edges.TryGetValue(new Edge(node, level), out node);
+            node = _edges.Find(node, level);
         }
     }
 
-    private static void Collect(Node node, List<T> matches)
+    private static void Collect(TrieNode<T> node, List<T> matches)
     {
         foreach (T value in node.Values)
             matches.Add(value);
     }
 
-    private bool MayOverlap(Node? node, ReadOnlyMemory<char> rest)
+    private bool MayOverlap(TrieNode<T>? node, ReadOnlyMemory<char> rest)
     {
         if (node is null)
             return false;
         if (rest.IsEmpty || node.Values.Length > 0 || node.AllBelow is not null)
             return true;
         ReadOnlyMemory<char> level = NextLevel(ref rest);
-        return level.Span is "+" or "#" ? node.Children > 0 : MayOverlap(node.AnyLevel, rest) || MayOverlap(Child(node, level), rest);
+        return level.Span is "+" or "#" ? node.Children > 0 : MayOverlap(node.AnyLevel, rest) || MayOverlap(Child(node, level.Span), rest);
     }
 
-    private Node? Child(Node parent, ReadOnlyMemory<char> level) => level.Span switch
+    private TrieNode<T>? Child(TrieNode<T> parent, ReadOnlySpan<char> level) => level switch
     {
         "+" => parent.AnyLevel,
         "#" => parent.AllBelow,
-        _ => _edges.GetValueOrDefault(new Edge(parent, level)),
+        _ => _edges.Find(parent, level),
     };
 
-    private Node Link(Node parent, ReadOnlyMemory<char> level, Node child)
+    private TrieNode<T> Link(TrieNode<T> parent, ReadOnlyMemory<char> level)
     {
-        SetChild(parent, level, child);
+        var child = new TrieNode<T>(parent, level, parent.HashOfChild(level.Span));
+        if (!TrySetWildcard(parent, level.Span, child))
+            _edges.Add(child);
         parent.Children++;
         NodeCount++;
         return child;
     }
 
-    private void Unlink(Node parent, ReadOnlyMemory<char> level)
+    private void Unlink(TrieNode<T> parent, TrieNode<T> child)
     {
-        SetChild(parent, level, null);
+        if (!TrySetWildcard(parent, child.Level.Span, null))
+            _edges.Remove(child);
         parent.Children--;
         NodeCount--;
     }
 
-    private void SetChild(Node parent, ReadOnlyMemory<char> level, Node? child)
+    private static bool TrySetWildcard(TrieNode<T> parent, ReadOnlySpan<char> level, TrieNode<T>? child)
     {
-        if (level.Span is "+")
+        if (level is "+")
             parent.AnyLevel = child;
-        else if (level.Span is "#")
+        else if (level is "#")
             parent.AllBelow = child;
-        else if (child is null)
-            _edges.TryRemove(new Edge(parent, level), out _);
-        else
-            _edges[new Edge(parent, level)] = child;
-    }
-
-    private sealed class Node(Node? parent, ReadOnlyMemory<char> level)
-    {
-        public volatile T[] Values = [];
-        public volatile Node? AnyLevel;
-        public volatile Node? AllBelow;
-        public volatile int Children;
-
-        public Node? Parent => parent;
-
-        public ReadOnlyMemory<char> Level => level;
-
-        public int Seed { get; } = Random.Shared.Next();
-    }
-
-    private readonly struct Edge(Node parent, ReadOnlyMemory<char> level) : IEquatable<Edge>
-    {
-        private readonly Node _parent = parent;
-        private readonly ReadOnlyMemory<char> _level = level;
-
-        public bool Equals(Edge other) => _parent == other._parent && _level.Span.SequenceEqual(other._level.Span);
-
-        public override bool Equals(object? obj) => obj is Edge other && Equals(other);
-
-        public override int GetHashCode() => string.GetHashCode(_level.Span) ^ _parent.Seed;
+        return level is "+" or "#";
     }
 }
 

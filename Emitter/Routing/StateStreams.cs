@@ -22,7 +22,7 @@ internal sealed class StateStreams(Dispatcher dispatcher)
 
     public async IAsyncEnumerable<ConnectionStateChange> WatchAsync([EnumeratorCancellation] CancellationToken cancellationToken)
     {
-        var stream = new StreamMailbox<ConnectionStateChange>(new MailboxSettings(null, MaxChanges), dispatcher);
+        var stream = new StreamMailbox<ConnectionStateChange>(new(null, MaxChanges, static _ => 1), dispatcher);
         lock (_lock)
         {
             _streams.Add(stream);
@@ -42,7 +42,7 @@ internal sealed class StateStreams(Dispatcher dispatcher)
 
     private void PostLatest(StreamMailbox<ConnectionStateChange> stream)
     {
-        stream.Post(_latest, 1);
+        stream.Post([_latest]);
         if (_latest.State == ConnectionState.Disposed)
             stream.Finish(keepItems: true);
     }

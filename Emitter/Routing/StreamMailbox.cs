@@ -4,7 +4,7 @@ using Emitter.Connection;
 namespace Emitter.Routing;
 
 /// <summary>A mailbox that one reader pulls from.</summary>
-internal sealed class StreamMailbox<T>(MailboxSettings settings, Dispatcher dispatcher) : Mailbox<T>(settings, dispatcher)
+internal sealed class StreamMailbox<T>(MailboxSettings<T> settings, Dispatcher dispatcher) : Mailbox<T>(settings, dispatcher)
 {
     private readonly Signal _changed = new();
     private EmitterException? _cause;
