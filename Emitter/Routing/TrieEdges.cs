@@ -18,8 +18,7 @@ internal sealed class TrieNode<T>(TrieNode<T>? parent, ReadOnlyMemory<char> leve
     /// <summary>Of the whole path to it.</summary>
     public int Hash => hash;
 
-    /// <summary>Never 0, which marks a free slot.</summary>
-    public int HashOfChild(ReadOnlySpan<char> child) => (int)Fingerprint.Hash(child, (ulong)hash) | int.MinValue;
+    public int HashOfChild(ReadOnlySpan<char> child) => (int)Fingerprint.Hash(child, (ulong)hash);
 }
 
 /// <summary>
@@ -28,20 +27,18 @@ internal sealed class TrieNode<T>(TrieNode<T>? parent, ReadOnlyMemory<char> leve
 /// </summary>
 internal sealed class TrieEdges<T>
 {
-    private const int MinSlots = 8;
+    private const int MinNodes = 4;
 
-    // A removal leaves its hash behind, so that a search passes over the slot. Rebuilding makes a new array.
-    private volatile Slot[] _slots = new Slot[MinSlots];
+    private volatile Table _table = new(MinNodes);
     private int _live;
-    private int _used;
 
     public TrieNode<T>? Find(TrieNode<T> parent, ReadOnlySpan<char> level)
     {
-        Slot[] slots = _slots;
+        Table table = _table;
         int hash = parent.HashOfChild(level);
-        for (int at = hash & (slots.Length - 1); Volatile.Read(ref slots[at].Hash) is not 0 and int found; at = (at + 1) & (slots.Length - 1))
+        for (int at = hash; table.NextCandidate(hash, ref at) is >= 0 and int index;)
         {
-            if (found == hash && Volatile.Read(ref slots[at].Node) is { } node && node.Parent == parent && level.SequenceEqual(node.Level.Span))
+            if (Volatile.Read(ref table.Nodes[index]) is { } node && node.Parent == parent && level.SequenceEqual(node.Level.Span))
                 return node;
         }
         return null;
@@ -49,46 +46,67 @@ internal sealed class TrieEdges<T>
 
     public void Add(TrieNode<T> node)
     {
-        if (_used >= _slots.Length * 3 / 4)
+        if (_table.IsFull)
             Rebuild();
-        Place(_slots, new Slot { Hash = node.Hash, Node = node });
-        (_live, _used) = (_live + 1, _used + 1);
+        _table.Append(node);
+        _live++;
     }
 
     public void Remove(TrieNode<T> node)
     {
-        Slot[] slots = _slots;
-        int at = node.Hash & (slots.Length - 1);
-        while (slots[at].Node != node)
-            at = (at + 1) & (slots.Length - 1);
-        Volatile.Write(ref slots[at].Node, null);
-        if (--_live < slots.Length / 64)
+        Table table = _table;
+        int at = node.Hash, index;
+        do
+            index = table.NextCandidate(node.Hash, ref at);
+        while (table.Nodes[index] != node);
+        Volatile.Write(ref table.Nodes[index], null);
+        if (--_live < table.Nodes.Length / 32)
             Rebuild();
-    }
-
-    private static void Place(Slot[] slots, Slot slot)
-    {
-        int at = slot.Hash & (slots.Length - 1);
-        while (slots[at].Hash != 0)
-            at = (at + 1) & (slots.Length - 1);
-        slots[at].Node = slot.Node;
-        Volatile.Write(ref slots[at].Hash, slot.Hash);
     }
 
     private void Rebuild()
     {
-        var slots = new Slot[BitOperations.RoundUpToPowerOf2((uint)Math.Max(MinSlots, _live * 2))];
-        foreach (Slot slot in _slots)
+        var table = new Table((int)BitOperations.RoundUpToPowerOf2((uint)Math.Max(MinNodes, _live * 2)));
+        foreach (TrieNode<T>? node in _table.Nodes)
         {
-            if (slot.Node is not null)
-                Place(slots, slot);
+            if (node is not null)
+                table.Append(node);
         }
-        (_slots, _used) = (slots, _live);
+        _table = table;
     }
 
-    private struct Slot
+    /// <summary>Nodes in order of arrival, and a small index into them, so that a large trie still mostly fits the processor's cache.</summary>
+    /// <param name="capacity">A power of two.</param>
+    private sealed class Table(int capacity)
     {
-        public int Hash;
-        public TrieNode<T>? Node;
+        // 0 is free; otherwise a hash's high bits above the node's position plus one. A removed node leaves its slot taken.
+        private readonly int[] _slots = new int[capacity * 2];
+        private int _count;
+
+        public TrieNode<T>?[] Nodes { get; } = new TrieNode<T>?[capacity];
+
+        public bool IsFull => _count == Nodes.Length;
+
+        private int Mask => _slots.Length - 1;
+
+        /// <summary>The position of the next node that may have this hash, or -1.</summary>
+        public int NextCandidate(int hash, ref int at)
+        {
+            for (int slot; (slot = Volatile.Read(ref _slots[at++ & Mask])) != 0;)
+            {
+                if (((slot ^ hash) & ~Mask) == 0)
+                    return (slot & Mask) - 1;
+            }
+            return -1;
+        }
+
+        public void Append(TrieNode<T> node)
+        {
+            int at = node.Hash;
+            while (_slots[at & Mask] != 0)
+                at++;
+            Nodes[_count++] = node;
+            Volatile.Write(ref _slots[at & Mask], (node.Hash & ~Mask) | _count);
+        }
     }
 }
