@@ -56,7 +56,7 @@ public class LinkTests
     [Test]
     public async Task A_link_is_restored_before_what_was_queued_through_it_even_if_disposed_since()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         Messages got = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);

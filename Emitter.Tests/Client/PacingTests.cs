@@ -36,7 +36,7 @@ public class PacingTests
     [Test]
     public async Task A_slow_device_sends_nothing_beyond_its_own_messages()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient device, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         Messages got = new();
         await device.SubscribeAsync(rig.Key, rig.Root + "in", got.Add);

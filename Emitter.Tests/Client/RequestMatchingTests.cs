@@ -115,7 +115,7 @@ public class RequestMatchingTests
     [Test]
     public async Task Under_a_wildcard_subscription_only_presence_changes_that_a_status_confirms_are_delivered()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartAsync();
         ChannelKey all = await rig.MakeKeyAsync(target: "#");
         Recorder<PresenceEvent> events = new();
         await rig.Admin.SubscribeAsync(all, "+/presence", _ => { });

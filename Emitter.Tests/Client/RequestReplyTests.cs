@@ -71,7 +71,7 @@ public class RequestReplyTests
     [Test]
     public async Task A_request_that_timed_out_offline_is_never_sent()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         Messages commands = new();
         await rig.Admin.RespondAsync(rig.Key, rig.Root, request =>

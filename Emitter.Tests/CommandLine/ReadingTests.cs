@@ -98,7 +98,7 @@ internal sealed class ReadingTests
     [Test, Platform(Exclude = "Win")]
     public async Task Sub_warns_of_an_outage_catches_up_and_ends_cleanly_on_a_signal_in_the_next()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         FaultProxy proxy = rig.Own(await FaultProxy.StartAsync(rig.Endpoint));
         await rig.PublishAsync("a", Rig.Stored, "before");
         using var sub = new Tool(rig, "sub", rig.Root + "a", "--catch-up", "--endpoint", proxy.Endpoint);

@@ -33,7 +33,7 @@ public class CatchUpTests
     [Test]
     public async Task Equal_payloads_are_counted_and_none_is_lost([Values(3, 1500)] int before)
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         Messages got = new();
         await client.SubscribeAsync(rig.Key, rig.Root + "a", got.Add, CatchUp);
@@ -108,7 +108,7 @@ public class CatchUpTests
     [Test]
     public async Task Beyond_its_limit_it_delivers_the_newest_and_says_so()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         Messages got = new();
         await client.SubscribeAsync(rig.Key, rig.Root, got.Add, CatchUp with { MaxReplayBytes = 10 * (3 + rig.Root.Length + 96) });
@@ -140,7 +140,7 @@ public class CatchUpTests
     [Test]
     public async Task Repeated_catch_ups_cannot_grow_a_stuck_handlers_queue_without_bound()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         Subscription<Message> unread = await client.SubscribeAsync(rig.Key, rig.Root, CatchUp with { MaxQueueBytes = 10_000, MaxReplayBytes = 100_000 });
         int weight = 1000 + rig.Root.Length + 96;

@@ -27,7 +27,7 @@ public class ChaosTests
     private static async Task<List<long>> RunAsync(int seed, int messages, int cuts, LocalBrokerOptions broker = null)
     {
         var random = new Random(seed);
-        await using Rig rig = await Rig.StartLocalAsync(broker);
+        await using Rig rig = await (broker is null ? Rig.StartOnLoopbackAsync() : Rig.StartLocalAsync(broker));
         var links = await Task.WhenAll(Enumerable.Range(0, Publishers + Subscribers).Select(_ => rig.ConnectThroughProxyAsync(options => options with { LoggerFactory = null })));
         List<Sequence> sequences = [];
         List<PresenceRoster> rosters = [];

@@ -71,7 +71,7 @@ public class DisposalTests
     [Test]
     public async Task Disposing_inside_an_event_handler_or_beside_a_stuck_one_returns()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartAsync();
         EmitterClient client = await rig.ConnectAsync();
         TaskCompletionSource<bool> disposed = new(), never = new();
         client.Error += (_, _) => disposed.TrySetResult(client.DisposeAsync().AsTask().Wait(Wait.Limit));

@@ -9,7 +9,7 @@ public class OfflineQueueTests
     [Test]
     public async Task Offline_publishes_leave_in_order()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         Messages got = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
@@ -31,7 +31,7 @@ public class OfflineQueueTests
     public async Task A_full_queue_makes_the_call_wait_and_then_fail_and_what_failed_is_never_sent()
     {
         var clock = new Clock();
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock, MaxSendQueueBytes = 1000 });
         Messages got = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
@@ -84,7 +84,7 @@ public class OfflineQueueTests
     [Test]
     public async Task A_wrong_key_used_offline_is_reported_once_the_broker_sees_it()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
 
         await proxy.OutageAsync(client, () => client.PublishAsync(Rig.UnknownKey, rig.Root, "x").AsTask());
@@ -95,7 +95,7 @@ public class OfflineQueueTests
     [Test]
     public async Task Disposing_offline_sends_the_queue_if_the_broker_returns_and_otherwise_says_what_was_lost([Values] bool returns)
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { FlushTimeout = returns ? Wait.Limit : TimeSpan.FromMilliseconds(50) });
         Messages got = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);

@@ -10,7 +10,7 @@ public class ReconnectTests
     [Test]
     public async Task The_state_shows_as_a_property_an_event_and_a_stream_with_the_cause_of_a_loss()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         FaultProxy proxy = rig.Own(await FaultProxy.StartAsync(rig.Endpoint));
         EmitterClient client = rig.Create(options => options with { Endpoints = [proxy.Endpoint] });
         Recorder<ConnectionStateChange> raised = new();
@@ -32,7 +32,7 @@ public class ReconnectTests
     public async Task Delays_double_with_jitter_up_to_the_limit_one_attempt_at_a_time()
     {
         var clock = new Clock();
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with
         {
             TimeProvider = clock,
@@ -58,7 +58,7 @@ public class ReconnectTests
     public async Task An_explicit_disconnect_stays_disconnected_and_connecting_again_restores([Values] bool duringOutage)
     {
         var clock = new Clock();
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock });
         Messages got = new();
         await client.SubscribeAsync(rig.Key, rig.Root, got.Add);
@@ -80,7 +80,7 @@ public class ReconnectTests
     [Test]
     public async Task The_first_connect_fails_naming_each_endpoint_unless_told_to_keep_trying()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         FaultProxy first = rig.Own(await FaultProxy.StartAsync(rig.Endpoint)), second = rig.Own(await FaultProxy.StartAsync(rig.Endpoint));
         first.Refusing = second.Refusing = true;
         Messages got = new();
@@ -124,7 +124,7 @@ public class ReconnectTests
     public async Task A_frozen_link_is_noticed_within_keep_alive_plus_its_timeout([Values] bool whilePublishing)
     {
         var clock = new Clock();
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with
         {
             TimeProvider = clock,
@@ -245,7 +245,7 @@ public class ReconnectTests
     [Test]
     public async Task A_logger_that_throws_breaks_nothing()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         var brokenLog = new CapturedLog { AfterEach = () => throw new IOException() };
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { LoggerFactory = brokenLog });
         await client.SubscribeAsync(rig.Key, rig.Root, (Action<Message>)(_ => throw new FormatException()));

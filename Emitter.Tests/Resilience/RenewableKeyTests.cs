@@ -99,7 +99,7 @@ public class RenewableKeyTests
     public async Task A_subscription_outlives_a_provider_that_is_down_during_the_reconnect()
     {
         var clock = new Clock();
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock });
         bool isDown = false;
         ChannelKey key = ChannelKey.FromProvider(async _ => Volatile.Read(ref isDown) ? throw new HttpRequestException() : await rig.MakeKeyAsync());
@@ -183,7 +183,7 @@ public class RenewableKeyTests
     public async Task A_hung_provider_does_not_keep_other_keys_messages_from_leaving()
     {
         var clock = new Clock();
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock });
         int asked = 0;
         ChannelKey key = ChannelKey.FromProvider(_ => ++asked == 1 ? new(rig.Key) : new(new TaskCompletionSource<ChannelKey>().Task));

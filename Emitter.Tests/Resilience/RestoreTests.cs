@@ -9,7 +9,7 @@ public class RestoreTests
     [Test]
     public async Task Subscriptions_groups_and_watches_are_back_before_queued_publishes_leave()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         Messages plain = new(), shared = new();
         Recorder<PresenceEvent> presence = new();
@@ -34,7 +34,7 @@ public class RestoreTests
     [Test]
     public async Task Ten_thousand_subscriptions_come_back()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         Messages got = new();
         List<string> channels = Numbers.From(0, 10_000).ConvertAll(n => $"{rig.Root}d{n}");
@@ -50,7 +50,7 @@ public class RestoreTests
     [Test]
     public async Task What_was_unsubscribed_offline_is_not_restored()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         await client.SubscribeAsync(rig.Key, rig.Root + "a", _ => { });
 
@@ -109,7 +109,7 @@ public class RestoreTests
     [Test]
     public async Task A_retained_message_is_not_repeated_after_a_long_flood_of_others()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         Messages got = new();
         Subscription subscription = await client.SubscribeAsync(rig.Key, rig.Root, got.Add);
@@ -127,7 +127,7 @@ public class RestoreTests
     [Test]
     public async Task A_subscription_that_is_now_refused_ends_visibly_and_the_others_go_on()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         ChannelKey doomed = await rig.MakeKeyAsync();
         Messages silenced = new(), kept = new();

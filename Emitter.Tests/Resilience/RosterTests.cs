@@ -44,7 +44,7 @@ public class RosterTests
     [Test]
     public async Task After_a_reconnect_it_reports_only_the_real_differences()
     {
-        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         await JoinAsync(rig, "stays", "room");
         PresenceRoster roster = await client.TrackPresenceAsync(rig.Key, rig.Root + "room");

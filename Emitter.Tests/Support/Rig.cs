@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using System.Text.RegularExpressions;
 using Emitter.Testing;
 using Microsoft.Extensions.Logging;
 
@@ -45,6 +46,10 @@ internal sealed class Rig : IAsyncDisposable
     public static Task<Rig> StartAsync() => Environment.GetEnvironmentVariable("EMITTER_TEST_ENDPOINT") is { Length: > 0 } endpoint
         ? new Rig { Endpoint = endpoint, MasterKey = Environment.GetEnvironmentVariable("EMITTER_TEST_MASTER_KEY") }.PrepareAsync(null)
         : StartLocalAsync();
+
+    /// <summary>For tests with a fault proxy, which reaches only a broker on this machine.</summary>
+    public static Task<Rig> StartOnLoopbackAsync() =>
+        Regex.IsMatch(Environment.GetEnvironmentVariable("EMITTER_TEST_ENDPOINT") ?? "", @"^((mqtt|tcp|ws)://)?(localhost|127\.0\.0\.1|\[::1\]):") ? StartAsync() : StartLocalAsync();
 
     public static Task<Rig> StartAsync(BrokerDialect dialect) => dialect == BrokerDialect.Current ? StartAsync() : StartLocalAsync(new() { Dialect = dialect });
 

@@ -129,7 +129,7 @@ internal sealed class Operation(OperationKind kind, string? channel, byte[] pack
     public static string Quote(ReplyHeader refusal)
     {
         string text = KeyText.Scrub(refusal.Message ?? "no reason given");
-        return $"({refusal.Status}: {string.Concat(text.Take(200).Where(c => !char.IsControl(c)))})";
+        return $"({refusal.Status}: {string.Concat(text.Take(200).Where(c => !char.IsControl(c))).TrimEnd('.')})";
     }
 
     private string Attempt => channel is null ? $"Could not {kind.Action}" : $"Could not {kind.Action} '{channel}'";

@@ -60,13 +60,15 @@ internal sealed class Publisher(BrokerConnection connection)
             return SendConfirmedAsync(route, payload, options.Retain, OnLoss.Release, cancellationToken);
 
         CheckSize(route, payload, idBytes: 0);
-        using Activity? activity = Telemetry.IsTracing ? connection.Settings.Telemetry.Start("send", ActivityKind.Producer) : null;
         ReadOnlySpan<byte> header = route.HeaderFor(payload, options.Retain);
         if (connection.Queue.TryPublish(header, payload.Span))
+        {
+            if (Telemetry.IsTracing)
+                connection.Settings.Telemetry.Start("send", ActivityKind.Producer)?.Dispose();
             return default;
+        }
         var waiting = new Operation(OperationKind.QueuedPublish, route.Channel, PacketCodec.Join(header, payload.Span)) { IsUrgent = false };
-        connection.Enqueue(waiting, cancellationToken);
-        return new ValueTask(waiting.Task);
+        return new ValueTask(connection.SendAsync(waiting, cancellationToken));
     }
 
     public ValueTask SendConfirmedAsync(PublishRoute route, ReadOnlyMemory<byte> payload, bool retain, OnLoss onLoss, CancellationToken cancellationToken)
