@@ -20,7 +20,8 @@ Dictionary<string, Func<Task>> measures = new()
     ["memory"] = () => Footprint.RunAsync(effort),
     ["recovery"] = () => Recovery.RunAsync(effort),
 };
-string[] chosen = [.. args.Except(["--smoke", "--alone"]).DefaultIfEmpty("all").SelectMany(arg => arg == "all" ? [.. measures.Keys] : new[] { arg })];
+string[] chosen = [.. args.Except(["--smoke", "--alone"]).DefaultIfEmpty("all").SelectMany(
+    arg => arg == "all" ? [.. measures.Keys] : new[] { arg })];
 if (chosen.Except(measures.Keys).FirstOrDefault() is { } unknown)
 {
     Console.Error.WriteLine($"Unknown measure '{unknown}'. Usage: [--smoke] [--alone] [{string.Join(" | ", measures.Keys)}]...");

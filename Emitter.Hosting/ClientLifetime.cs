@@ -6,7 +6,8 @@ namespace Emitter.Hosting;
 internal sealed class ClientLifetime(IServiceProvider services, IEnumerable<ClientRegistration> registrations) : IHostedLifecycleService
 {
     // A host builds all its services before it starts any, so a bad setting stops it before anything has run.
-    private readonly EmitterClient[] _clients = [.. registrations.Select(registration => ClientRegistration.Resolve(services, registration.Name))];
+    private readonly EmitterClient[] _clients = [.. registrations.Select(
+        registration => ClientRegistration.Resolve(services, registration.Name))];
 
     // FlushTimeout bounds this. The token is not used, because a slow service that spent the shutdown timeout would cost everyone's messages.
     public Task StoppedAsync(CancellationToken cancellationToken) => Task.WhenAll(_clients.Select(client => client.DisposeAsync().AsTask()));

@@ -16,7 +16,8 @@ internal sealed class ClientRegistration(string? name, string? sectionPath, Func
         return new(name, null, (services, _) => options(services));
     }
 
-    public static ClientRegistration FromConfiguration(string? name, IConfiguration section, Func<IServiceProvider, EmitterOptions, EmitterOptions>? configure)
+    public static ClientRegistration FromConfiguration(
+        string? name, IConfiguration section, Func<IServiceProvider, EmitterOptions, EmitterOptions>? configure)
     {
         ArgumentNullException.ThrowIfNull(section);
         return new(name, (section as IConfigurationSection)?.Path, (services, faults) =>
@@ -34,7 +35,8 @@ internal sealed class ClientRegistration(string? name, string? sectionPath, Func
     public EmitterClient CreateClient(IServiceProvider services)
     {
         var faults = new SettingFaults(name, sectionPath is null ? ToString() : $"{this}, configured in the section '{sectionPath}',");
-        EmitterOptions options = getOptions(services, faults) ?? throw new InvalidOperationException($"{this} has a delegate that returned no options.");
+        EmitterOptions options = getOptions(services, faults)
+            ?? throw new InvalidOperationException($"{this} has a delegate that returned no options.");
         options = options with { RetryFirstConnect = true, LoggerFactory = options.LoggerFactory ?? services.GetService<ILoggerFactory>() };
 
         EmitterClient client;
@@ -54,5 +56,6 @@ internal sealed class ClientRegistration(string? name, string? sectionPath, Func
     public override string ToString() => name is null ? "The Emitter client" : $"The Emitter client '{name}'";
 
     // The client logs each failed attempt itself, and gives up only when it is stopped.
-    private static async Task ConnectAsync(EmitterClient client) => await client.ConnectAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+    private static async Task ConnectAsync(EmitterClient client) =>
+        await client.ConnectAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
 }

@@ -29,7 +29,8 @@ public static class EmitterServiceCollectionExtensions
     /// <param name="services">The application's services.</param>
     /// <param name="name">Its service key, as in <c>[FromKeyedServices("name")]</c>.</param>
     /// <param name="options">Called once, when the client is first needed.</param>
-    public static IServiceCollection AddKeyedEmitter(this IServiceCollection services, string name, Func<IServiceProvider, EmitterOptions> options)
+    public static IServiceCollection AddKeyedEmitter(
+        this IServiceCollection services, string name, Func<IServiceProvider, EmitterOptions> options)
     {
         ArgumentException.ThrowIfNullOrEmpty(name);
         return Add(services, ClientRegistration.FromCode(name, options));
@@ -41,7 +42,8 @@ public static class EmitterServiceCollectionExtensions
     /// <param name="section">A section that holds this client's settings and nothing else.</param>
     /// <param name="configure">Changes what was read, as in <c>(services, options) => options with { Tls = tls }</c>.</param>
     public static IServiceCollection AddKeyedEmitter(
-        this IServiceCollection services, string name, IConfiguration section, Func<IServiceProvider, EmitterOptions, EmitterOptions>? configure = null)
+        this IServiceCollection services, string name, IConfiguration section,
+        Func<IServiceProvider, EmitterOptions, EmitterOptions>? configure = null)
     {
         ArgumentException.ThrowIfNullOrEmpty(name);
         return Add(services, ClientRegistration.FromConfiguration(name, section, configure));
@@ -51,7 +53,10 @@ public static class EmitterServiceCollectionExtensions
     {
         ArgumentNullException.ThrowIfNull(services);
         if (services.Any(service => service.ServiceType == typeof(EmitterClient) && Equals(service.ServiceKey, registration.Name)))
-            throw new InvalidOperationException($"{registration} is already registered. Give each further client a name of its own with AddKeyedEmitter.");
+        {
+            throw new InvalidOperationException(
+                $"{registration} is already registered. Give each further client a name of its own with AddKeyedEmitter.");
+        }
 
         // Hosted services stop in reverse order, so the first outlasts even the others' StoppedAsync.
         if (!services.Any(service => service.ServiceType == typeof(ClientRegistration)))

@@ -30,5 +30,6 @@ internal static class OptionsBlame
     }
 
     // The parameter's name means nothing to someone who is editing a settings file.
-    private static string Reason(ArgumentException error) => error.Message.Replace($" (Parameter '{error.ParamName}')", "", StringComparison.Ordinal);
+    private static string Reason(ArgumentException error) =>
+        error.Message.Replace($" (Parameter '{error.ParamName}')", "", StringComparison.Ordinal);
 }

@@ -28,9 +28,14 @@ internal static class OptionsReader
             BrokerFlushRate = settings.Number<int>(nameof(Defaults.BrokerFlushRate)) ?? Defaults.BrokerFlushRate,
         };
         if (!options.RetryFirstConnect)
-            settings.Reject(nameof(Defaults.RetryFirstConnect), "cannot be turned off: nothing would ever connect the client if the broker were down at start");
+        {
+            settings.Reject(
+                nameof(Defaults.RetryFirstConnect),
+                "cannot be turned off: nothing would ever connect the client if the broker were down at start");
+        }
         settings.RejectUnknown(
-            nameof(Defaults.Tls), nameof(Defaults.UsernameProvider), nameof(Defaults.SynchronizationContext), nameof(Defaults.LoggerFactory), nameof(Defaults.TimeProvider));
+            nameof(Defaults.Tls), nameof(Defaults.UsernameProvider), nameof(Defaults.SynchronizationContext), nameof(Defaults.LoggerFactory),
+            nameof(Defaults.TimeProvider));
         return options;
     }
 

@@ -66,7 +66,10 @@ internal sealed class Settings
         if (string.IsNullOrEmpty(setting.Value))
             return [.. items.Select(item => ValueOf(item) ?? "")];
         if (items.Length > 0)
-            Reject(setting, "is a list in one configuration source and a single value in another, so neither overrides the other. Use one form in both");
+        {
+            Reject(setting, "is a list in one configuration source and a single value in another, so neither overrides the other. "
+                + "Use one form in both");
+        }
         return setting.Value.Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries);
     }
 
@@ -92,7 +95,8 @@ internal sealed class Settings
     public void RejectUnknown(params string[] codeOnly)
     {
         bool hasListedKnown = false;
-        foreach (IConfigurationSection setting in _section.GetChildren().Where(child => !_known.Contains(child.Key, StringComparer.OrdinalIgnoreCase)))
+        foreach (IConfigurationSection setting
+            in _section.GetChildren().Where(child => !_known.Contains(child.Key, StringComparer.OrdinalIgnoreCase)))
         {
             if (codeOnly.Contains(setting.Key, StringComparer.OrdinalIgnoreCase))
             {

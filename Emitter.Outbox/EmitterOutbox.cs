@@ -6,7 +6,8 @@ namespace Emitter.Outbox;
 
 /// <summary>
 /// A queue in a file, whose messages are published in the background, in order and at least once, whenever the client is connected.
-/// It is safe to use from any thread. A bad argument throws <see cref="ArgumentException"/>, and any other failure is an <see cref="EmitterException"/>.
+/// It is safe to use from any thread. A bad argument throws <see cref="ArgumentException"/>, and any other failure is an
+/// <see cref="EmitterException"/>.
 /// </summary>
 public sealed class EmitterOutbox : IAsyncDisposable
 {
@@ -44,11 +45,18 @@ public sealed class EmitterOutbox : IAsyncDisposable
     /// <summary>What it holds now, and what has left it since it was opened.</summary>
     public OutboxCounts Counts => _store.Counts;
 
-    /// <summary>The names of the keys that the broker refuses, or whose provider fails. Their messages stay pending while the others go on.</summary>
+    /// <summary>
+    /// The names of the keys that the broker refuses, or whose provider fails. Their messages stay pending while the others go on.
+    /// </summary>
     public IReadOnlyList<string> HeldKeys => [.. _intake.Keys.Values.Where(key => key.Trouble is not null).Select(key => key.Name)];
 
-    /// <summary>Opens or creates the file, checks it, and starts to drain it. The client need not be connected, and stays the caller's to connect and dispose.</summary>
-    /// <exception cref="EmitterException">With the kind <see cref="EmitterErrorKind.Storage"/>: the file is in use, corrupt, newer or no outbox. It is left as it was.</exception>
+    /// <summary>
+    /// Opens or creates the file, checks it, and starts to drain it. The client need not be connected, and stays the caller's to
+    /// connect and dispose.
+    /// </summary>
+    /// <exception cref="EmitterException">
+    /// With the kind <see cref="EmitterErrorKind.Storage"/>: the file is in use, corrupt, newer or no outbox. It is left as it was.
+    /// </exception>
     public static async Task<EmitterOutbox> OpenAsync(EmitterClient client, OutboxOptions options, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(client);
@@ -61,23 +69,39 @@ public sealed class EmitterOutbox : IAsyncDisposable
         return new EmitterOutbox(client, options, intake, store, errors);
     }
 
-    /// <summary>Queues bytes, which are copied before the call returns, and completes once they are on disk. Messages are queued in the order of the calls.</summary>
+    /// <summary>
+    /// Queues bytes, which are copied before the call returns, and completes once they are on disk. Messages are queued in the order of
+    /// the calls.
+    /// </summary>
     /// <param name="keyName">A name in <see cref="OutboxOptions.Keys"/>.</param>
     /// <param name="channel">Where to publish.</param>
     /// <param name="payload">What to publish.</param>
     /// <param name="options">The ttl counts from now. <see cref="PublishOptions.Delivery"/> is ignored: it is always at least once.</param>
     /// <param name="cancellationToken">Withdraws the message unless it is being written. If the call is cancelled, nothing was queued.</param>
-    public Task EnqueueAsync(string keyName, string channel, ReadOnlyMemory<byte> payload, PublishOptions? options = null, CancellationToken cancellationToken = default) =>
-        _store.AddAsync(_intake.Accept(keyName, channel, payload.Span, options), cancellationToken);
+    public Task EnqueueAsync(
+        string keyName, string channel, ReadOnlyMemory<byte> payload, PublishOptions? options = null,
+        CancellationToken cancellationToken = default) => _store.AddAsync(_intake.Accept(keyName, channel, payload.Span, options),
+        cancellationToken);
 
     /// <summary>Queues text as UTF-8, and completes once it is on disk. Messages are queued in the order of the calls.</summary>
-    public Task EnqueueAsync(string keyName, string channel, string text, PublishOptions? options = null, CancellationToken cancellationToken = default) =>
-        _store.AddAsync(_intake.Accept(keyName, channel, text, options), cancellationToken);
+    public Task EnqueueAsync(
+        string keyName,
+        string channel,
+        string text,
+        PublishOptions? options = null,
+        CancellationToken cancellationToken = default) => _store.AddAsync(_intake.Accept(keyName, channel, text, options),
+        cancellationToken);
 
-    /// <summary>Waits until nothing is pending. Otherwise it throws with the kind <see cref="EmitterErrorKind.Timeout"/>, and says what holds the messages up.</summary>
-    /// <param name="timeout">Unset, the client's <see cref="EmitterOptions.OperationTimeout"/>. It may be <see cref="Timeout.InfiniteTimeSpan"/>.</param>
+    /// <summary>
+    /// Waits until nothing is pending. Otherwise it throws with the kind <see cref="EmitterErrorKind.Timeout"/>, and says what holds
+    /// the messages up.
+    /// </summary>
+    /// <param name="timeout">
+    /// Unset, the client's <see cref="EmitterOptions.OperationTimeout"/>. It may be <see cref="Timeout.InfiniteTimeSpan"/>.
+    /// </param>
     /// <param name="cancellationToken">Ends the wait. The drain goes on.</param>
-    public Task WaitUntilDrainedAsync(TimeSpan? timeout = null, CancellationToken cancellationToken = default) => _drain.WaitUntilEmptyAsync(timeout, cancellationToken);
+    public Task WaitUntilDrainedAsync(TimeSpan? timeout = null, CancellationToken cancellationToken = default) =>
+        _drain.WaitUntilEmptyAsync(timeout, cancellationToken);
 
     /// <summary>Lists the set-aside messages, oldest first, reading a page at a time. They may be retried or discarded meanwhile.</summary>
     public async IAsyncEnumerable<SetAsideMessage> GetSetAsideAsync([EnumeratorCancellation] CancellationToken cancellationToken = default)
@@ -98,17 +122,20 @@ public sealed class EmitterOutbox : IAsyncDisposable
         await _store.RunAsync(store => store.SetAside.Retry(id, id), cancellationToken).ConfigureAwait(false) > 0;
 
     /// <summary>Moves every set-aside message to the back of the queue, in order, and returns how many.</summary>
-    public Task<long> RetryAllAsync(CancellationToken cancellationToken = default) => _store.RunAsync(store => store.SetAside.Retry(0, long.MaxValue), cancellationToken);
+    public Task<long> RetryAllAsync(CancellationToken cancellationToken = default) =>
+        _store.RunAsync(store => store.SetAside.Retry(0, long.MaxValue), cancellationToken);
 
     /// <summary>Deletes a set-aside message. False if there is none with this id.</summary>
     public async Task<bool> DiscardAsync(long id, CancellationToken cancellationToken = default) =>
         await _store.RunAsync(store => store.SetAside.Discard(id, id), cancellationToken).ConfigureAwait(false) > 0;
 
     /// <summary>Deletes every set-aside message, and returns how many.</summary>
-    public Task<long> DiscardAllAsync(CancellationToken cancellationToken = default) => _store.RunAsync(store => store.SetAside.Discard(0, long.MaxValue), cancellationToken);
+    public Task<long> DiscardAllAsync(CancellationToken cancellationToken = default) =>
+        _store.RunAsync(store => store.SetAside.Discard(0, long.MaxValue), cancellationToken);
 
     /// <summary>
-    /// Waits for the answers to what is on its way, within <see cref="EmitterOptions.FlushTimeout"/>, finishes the enqueues in progress and closes the file.
+    /// Waits for the answers to what is on its way, within <see cref="EmitterOptions.FlushTimeout"/>, finishes the enqueues in progress
+    /// and closes the file.
     /// Pending messages stay in it for the next open.
     /// </summary>
     public ValueTask DisposeAsync() => new(_disposal.Value);

@@ -27,13 +27,19 @@ internal sealed class Intake
             throw new ArgumentOutOfRangeException(nameof(options), "MaxBytes must be positive.");
         if (!Enum.IsDefined(options.Overflow))
             throw new ArgumentOutOfRangeException(nameof(options), "Overflow must be Refuse or DropOldest.");
-        if (options.RetryDelay < TimeSpan.FromMilliseconds(1) || options.MaxRetryDelay < options.RetryDelay || options.MaxRetryDelay > LongestDelay)
+        if (options.RetryDelay < TimeSpan.FromMilliseconds(1) || options.MaxRetryDelay < options.RetryDelay
+            || options.MaxRetryDelay > LongestDelay)
+        {
             throw new ArgumentOutOfRangeException(nameof(options), "RetryDelay must be at least 1 ms, and MaxRetryDelay between that and a day.");
+        }
 
         (_client, _maxBytes) = (client, options.MaxBytes);
         Keys = options.Keys.ToDictionary(pair => pair.Key, pair => Check(pair.Key, pair.Value, nameof(options)), StringComparer.Ordinal);
         if (Keys.Values.Any(key => key.LastText is { } text && Keys.ContainsKey(text)))
-            throw new ArgumentException("A name in Keys is itself a key. Names are written to the file: choose one such as 'telemetry'.", nameof(options));
+        {
+            throw new ArgumentException(
+                "A name in Keys is itself a key. Names are written to the file: choose one such as 'telemetry'.", nameof(options));
+        }
     }
 
     public IReadOnlyDictionary<string, NamedKey> Keys { get; }
@@ -50,7 +56,9 @@ internal sealed class Intake
         if (!Keys.TryGetValue(keyName, out NamedKey? key))
         {
             throw new ArgumentException(
-                KeyText.Scrub($"No key is named '{keyName}'. Pass one of the names in OutboxOptions.Keys: {string.Join(", ", Keys.Keys.Take(10))}."), nameof(keyName));
+                KeyText.Scrub(
+                    $"No key is named '{keyName}'. Pass one of the names in OutboxOptions.Keys: {string.Join(", ", Keys.Keys.Take(10))}."),
+                nameof(keyName));
         }
         if (key.LastText is { } text)
             KeyText.Check(text, channel);
@@ -62,15 +70,18 @@ internal sealed class Intake
         if (packet > _client.MaxPacketSize)
         {
             throw new ArgumentException(
-                $"The packet would be {packet} bytes, with its key, channel and options, and the limit is {_client.MaxPacketSize} (MaxPacketSize). Split the payload.",
+                $"The packet would be {packet} bytes, with its key, channel and options, "
+                + $"and the limit is {_client.MaxPacketSize} (MaxPacketSize). Split the payload.",
                 parameter);
         }
 
         long now = _client.TimeProvider.GetUtcNow().ToUnixTimeMilliseconds();
-        var message = new QueuedMessage(keyName, name, now, ttl > 0 ? now + (ttl * 1000L) : null, options.Retain, options.Echo, payload.ToArray());
+        var message = new QueuedMessage(
+            keyName, name, now, ttl > 0 ? now + (ttl * 1000L) : null, options.Retain, options.Echo, payload.ToArray());
         return message.Size <= _maxBytes
             ? message
-            : throw new ArgumentException($"The message counts {message.Size} bytes, and the whole outbox holds {_maxBytes} (MaxBytes).", parameter);
+            : throw new ArgumentException(
+                $"The message counts {message.Size} bytes, and the whole outbox holds {_maxBytes} (MaxBytes).", parameter);
     }
 
     private static NamedKey Check(string name, ChannelKey key, string parameter)

@@ -9,7 +9,9 @@ public sealed record OutboxOptions
     /// <summary>The keys that messages may name, renewable ones included. Only the names are written to the file.</summary>
     public required IReadOnlyDictionary<string, ChannelKey> Keys { get; init; }
 
-    /// <summary>The bound on pending and set-aside messages together. Each counts its payload, channel, key name and 64 bytes. Default 256 MiB.</summary>
+    /// <summary>
+    /// The bound on pending and set-aside messages together. Each counts its payload, channel, key name and 64 bytes. Default 256 MiB.
+    /// </summary>
     public long MaxBytes { get; init; } = 256L * 1024 * 1024;
 
     /// <summary>What an enqueue does at the bound. Default <see cref="OutboxOverflow.Refuse"/>.</summary>

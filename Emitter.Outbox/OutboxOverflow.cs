@@ -6,6 +6,8 @@ public enum OutboxOverflow
     /// <summary>Fail with the kind <see cref="EmitterErrorKind.QueueFull"/>.</summary>
     Refuse,
 
-    /// <summary>Drop the oldest pending messages, but never set-aside ones. They are counted, and reported once until the outbox has drained.</summary>
+    /// <summary>
+    /// Drop the oldest pending messages, but never set-aside ones. They are counted, and reported once until the outbox has drained.
+    /// </summary>
     DropOldest,
 }

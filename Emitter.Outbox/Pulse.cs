@@ -1,6 +1,8 @@
 namespace Emitter.Outbox;
 
-/// <summary>Says that something changed. Take <see cref="Next"/> before looking, and wait for it afterwards, so that no change is missed.</summary>
+/// <summary>
+/// Says that something changed. Take <see cref="Next"/> before looking, and wait for it afterwards, so that no change is missed.
+/// </summary>
 internal sealed class Pulse
 {
     private TaskCompletionSource _next = new(TaskCreationOptions.RunContinuationsAsynchronously);

@@ -8,7 +8,8 @@ public sealed class SetAsideMessage
 {
     private readonly QueuedMessage _message;
 
-    internal SetAsideMessage(QueuedMessage message, SetAsideReason reason, string detail) => (_message, Reason, Detail) = (message, reason, detail);
+    internal SetAsideMessage(QueuedMessage message, SetAsideReason reason, string detail) =>
+        (_message, Reason, Detail) = (message, reason, detail);
 
     /// <summary>What to retry or discard it by.</summary>
     public long Id => _message.Id;

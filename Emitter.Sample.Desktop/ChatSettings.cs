@@ -4,7 +4,8 @@ namespace Emitter.Sample.Desktop;
 internal sealed record ChatSettings(string? Endpoint, ChannelKey Key, string Room, string Name)
 {
     public const string Usage =
-        "Options: [--endpoint E --key K] [--room chat/lobby] [--name N]. The first two go together, and default to EMITTER_ENDPOINT and EMITTER_KEY.";
+        "Options: [--endpoint E --key K] [--room chat/lobby] [--name N]. The first two go together, "
+            + "and default to EMITTER_ENDPOINT and EMITTER_KEY.";
 
     public string MessageChannel => $"{Room}/messages";
 

@@ -16,7 +16,8 @@ internal sealed partial class ChatWindow : Window
         DataContext = _room = room;
 
         // Dropping old lines moves the offset too, so only the reader's own input can show that they have scrolled up.
-        Transcript.AddHandler(PointerWheelChangedEvent, (_, e) => _followsNewest &= e.Delta.Y <= 0 || Transcript.Offset.Y == 0, RoutingStrategies.Tunnel);
+        Transcript.AddHandler(
+            PointerWheelChangedEvent, (_, e) => _followsNewest &= e.Delta.Y <= 0 || Transcript.Offset.Y == 0, RoutingStrategies.Tunnel);
         Transcript.AddHandler(PointerPressedEvent, (_, _) => _followsNewest = false, RoutingStrategies.Tunnel);
         Transcript.AddHandler(PointerReleasedEvent, (_, _) => _followsNewest = IsAtNewest, RoutingStrategies.Tunnel);
     }

@@ -21,7 +21,8 @@ internal sealed class Simulation : IAsyncDisposable
         _echo = CreateClient(echo);
         await _echo.ConnectAsync(cancellationToken);
         GeneratedKey made = await _echo.GenerateKeyAsync(
-            _broker.MasterKey, $"{settings.Room}/#", KeyAccess.ReadWrite | KeyAccess.StoreLoad | KeyAccess.Presence, cancellationToken: cancellationToken);
+            _broker.MasterKey, $"{settings.Room}/#", KeyAccess.ReadWrite | KeyAccess.StoreLoad | KeyAccess.Presence,
+            cancellationToken: cancellationToken);
         echo = echo with { Key = made.Key };
 
         await SayAsync(_echo, echo, "I wrote this before you joined, so it comes from the broker's history.", cancellationToken);
@@ -70,6 +71,8 @@ internal sealed class Simulation : IAsyncDisposable
         await SayAsync(client, who, text, cancellationToken);
     }
 
-    private static ValueTask SayAsync(EmitterClient client, ChatSettings who, string text, CancellationToken cancellationToken) => client.PublishJsonAsync(
-        who.Key, who.MessageChannel, new ChatLine(who.Name, text, DateTimeOffset.UtcNow), ChatJson.Default.ChatLine, ChatLine.Stored, cancellationToken);
+    private static ValueTask SayAsync(EmitterClient client, ChatSettings who, string text, CancellationToken cancellationToken) =>
+        client.PublishJsonAsync(
+        who.Key, who.MessageChannel, new ChatLine(who.Name, text, DateTimeOffset.UtcNow), ChatJson.Default.ChatLine, ChatLine.Stored,
+        cancellationToken);
 }

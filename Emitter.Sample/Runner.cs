@@ -18,13 +18,15 @@ internal static class Runner
             UsageCheck.ThrowIfWrong(parsed, args);
 
             // Ctrl+C and SIGTERM cancel the command's token, and give it this long to finish.
-            return await parsed.InvokeAsync(new() { EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = TimeSpan.FromSeconds(10) });
+            return await parsed.InvokeAsync(
+                new() { EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = TimeSpan.FromSeconds(10) });
         }
         catch (OperationCanceledException)
         {
             return ExitCode.Interrupted;
         }
-        catch (Exception error) when (error is CommandException or EmitterException or ArgumentException or IOException or UnauthorizedAccessException)
+        catch (Exception error)
+            when (error is CommandException or EmitterException or ArgumentException or IOException or UnauthorizedAccessException)
         {
             StandardError.Error(StandardError.Describe(error));
             return error switch

@@ -76,7 +76,9 @@ public sealed class FaultProxy : IAsyncDisposable
     }
 
     /// <summary>Starts a proxy on a free loopback port. The target need not be listening yet.</summary>
-    /// <param name="targetEndpoint">A broker on this machine, such as <see cref="LocalBroker.Endpoint"/> or <c>ws://localhost:8080/path</c>.</param>
+    /// <param name="targetEndpoint">
+    /// A broker on this machine, such as <see cref="LocalBroker.Endpoint"/> or <c>ws://localhost:8080/path</c>.
+    /// </param>
     /// <param name="cancellationToken">Cancels the start.</param>
     /// <returns>The running proxy; dispose it to stop it.</returns>
     /// <exception cref="ArgumentException">The target is malformed, has no port or is not a loopback address.</exception>

@@ -67,7 +67,9 @@ public sealed record LocalBrokerOptions
         Require(MaxPacketSize is >= 1 and <= PacketCodec.MaxRemainingLength, "MaxPacketSize must be from 1 to 65536.");
         Require(MaxStoredBytes >= 0, "MaxStoredBytes must not be negative.");
         Require(Certificate is null || Certificate.HasPrivateKey, "Certificate must come with its private key.");
-        Require(ClientCertificateAuthority is null || Certificate is not null, "ClientCertificateAuthority needs a Certificate, since client certificates are part of TLS.");
+        Require(
+            ClientCertificateAuthority is null
+            || Certificate is not null, "ClientCertificateAuthority needs a Certificate, since client certificates are part of TLS.");
         Require(TimeProvider is not null, "TimeProvider must not be null.");
     }
 

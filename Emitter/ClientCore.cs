@@ -29,7 +29,9 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
         Responder = new Responder(Connection, Publisher, Subscriber);
         Presence = new PresenceService(Connection, Dispatcher, options.Matcher);
         Links = new LinkTable(Connection, Dispatcher, Publisher, Subscriber);
-        settings.Telemetry.WatchQueues(() => (Connection.Queue.Bytes, Subscriber.Table.Snapshot().Concat<Listener>(Presence.Table.Snapshot()).Sum(listener => listener.Mailbox.Bytes)));
+        settings.Telemetry.WatchQueues(
+            () =>
+            (Connection.Queue.Bytes, Subscriber.Table.Snapshot().Concat<Listener>(Presence.Table.Snapshot()).Sum(listener => listener.Mailbox.Bytes)));
     }
 
     public bool IsDisposed { get; private set; }

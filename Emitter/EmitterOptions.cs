@@ -47,10 +47,16 @@ public sealed record EmitterOptions
     /// <summary>Whether to reconnect, and restore everything, after a loss. Default true.</summary>
     public bool Reconnect { get; init; } = true;
 
-    /// <summary>Whether the first connect keeps trying until it succeeds or is cancelled, for devices that boot offline. Calls made meanwhile wait, and publishes queue.</summary>
+    /// <summary>
+    /// Whether the first connect keeps trying until it succeeds or is cancelled, for devices that boot offline. Calls made meanwhile
+    /// wait, and publishes queue.
+    /// </summary>
     public bool RetryFirstConnect { get; init; }
 
-    /// <summary>The delay before the first attempt to reconnect. It doubles with each failed round of the endpoints, and is jittered down by up to half. Default 100 ms.</summary>
+    /// <summary>
+    /// The delay before the first attempt to reconnect. It doubles with each failed round of the endpoints, and is jittered down by up
+    /// to half. Default 100 ms.
+    /// </summary>
     public TimeSpan ReconnectDelay { get; init; } = TimeSpan.FromMilliseconds(100);
 
     /// <summary>Where the doubling stops. Default 10 s.</summary>
@@ -59,7 +65,10 @@ public sealed record EmitterOptions
     /// <summary>The broker's limit on a packet's remaining length. Larger ones are refused before they are sent. Default 65,536.</summary>
     public int MaxPacketSize { get; init; } = 65_536;
 
-    /// <summary>The bound on messages that are queued or unacknowledged, online or offline. Beyond it a call waits, and then fails. Default 8 MiB.</summary>
+    /// <summary>
+    /// The bound on messages that are queued or unacknowledged, online or offline. Beyond it a call waits, and then fails. Default 8
+    /// MiB.
+    /// </summary>
     public long MaxSendQueueBytes { get; init; } = 8L * 1024 * 1024;
 
     /// <summary>

@@ -17,26 +17,37 @@ internal static class OptionsCheck
     {
         ArgumentNullException.ThrowIfNull(options);
         const string Parameter = nameof(options);
-        Require(options.Endpoints?.Count > 0, "Endpoints is empty. There is no default host: give one such as 'mqtt://localhost:8080'.", Parameter);
+        Require(
+            options.Endpoints?.Count > 0, "Endpoints is empty. There is no default host: give one such as 'mqtt://localhost:8080'.", Parameter);
         Require(options.Username is null || options.UsernameProvider is null, "Set Username or UsernameProvider, not both.", Parameter);
         Require(Enum.IsDefined(options.Matcher), "Matcher is neither Emitter nor Mqtt.", Parameter);
-        Require(options.KeepAlive <= MaxKeepAlive, $"KeepAlive must be at most {MaxKeepAlive.Describe()}: the broker closes a connection that is silent for 120 s.", Parameter);
-        Require(options.MaxPacketSize is >= MinPacketSize and <= MaxPacketSize, $"MaxPacketSize must be between {MinPacketSize} and {MaxPacketSize}.", Parameter);
+        Require(
+            options.KeepAlive <= MaxKeepAlive,
+            $"KeepAlive must be at most {MaxKeepAlive.Describe()}: the broker closes a connection that is silent for 120 s.", Parameter);
+        Require(
+            options.MaxPacketSize is >= MinPacketSize and <= MaxPacketSize, $"MaxPacketSize must be between {MinPacketSize} and {MaxPacketSize}.",
+            Parameter);
         Require(options.MaxSendQueueBytes > 0, "MaxSendQueueBytes must be positive.", Parameter);
         Require(options.BrokerFlushRate >= 0, "BrokerFlushRate must not be negative.", Parameter);
         Require(options.TimeProvider is not null, "TimeProvider must not be null.", Parameter);
         Require(options.Tls?.ClientCertificate?.HasPrivateKey != false, "Tls.ClientCertificate has no private key.", Parameter);
-        Require(options.WebSocket?.Proxy?.IsAbsoluteUri != false, "WebSocket.Proxy must be an absolute address, such as 'http://proxy:3128'.", Parameter);
+        Require(
+            options.WebSocket?.Proxy?.IsAbsoluteUri != false, "WebSocket.Proxy must be an absolute address, such as 'http://proxy:3128'.",
+            Parameter);
 
         Endpoint[] endpoints = [.. options.Endpoints!.Select(endpoint => Endpoint.Parse(endpoint, Parameter))];
-        Require(options.Tls is null || endpoints.Any(endpoint => endpoint.IsSecure), "Tls is set, but no endpoint begins with mqtts:// or wss://, so it would not be used.", Parameter);
+        Require(
+            options.Tls is null || endpoints.Any(endpoint => endpoint.IsSecure),
+            "Tls is set, but no endpoint begins with mqtts:// or wss://, so it would not be used.", Parameter);
         LastWill? will = options.Will;
         if (will is not null)
         {
             KeyText.Check(will.Key, will.Channel, Parameter);
             will = will with { Channel = ChannelName.Concrete(will.Channel, "will's channel"), Payload = will.Payload.ToArray() };
         }
-        Require(Handshake.ConnectLength(options.Username, will) <= Math.Min(options.MaxPacketSize, ushort.MaxValue), "Username and Will are too large for one packet.", Parameter);
+        Require(
+            Handshake.ConnectLength(options.Username, will) <= Math.Min(options.MaxPacketSize, ushort.MaxValue),
+            "Username and Will are too large for one packet.", Parameter);
 
         return new ConnectionSettings
         {
@@ -48,7 +59,9 @@ internal static class OptionsCheck
             WebSocket = options.WebSocket,
             ConnectTimeout = Durations.Positive(options.ConnectTimeout, nameof(options.ConnectTimeout), Parameter),
             OperationTimeout = Durations.Positive(options.OperationTimeout, nameof(options.OperationTimeout), Parameter),
-            FlushTimeout = options.FlushTimeout == TimeSpan.Zero ? TimeSpan.Zero : Durations.Positive(options.FlushTimeout, nameof(options.FlushTimeout), Parameter),
+            FlushTimeout = options.FlushTimeout == TimeSpan.Zero
+                ? TimeSpan.Zero
+                : Durations.Positive(options.FlushTimeout, nameof(options.FlushTimeout), Parameter),
             KeepAlive = Durations.Positive(options.KeepAlive, nameof(options.KeepAlive), Parameter),
             KeepAliveTimeout = Durations.Positive(options.KeepAliveTimeout, nameof(options.KeepAliveTimeout), Parameter),
             Reconnect = options.Reconnect,

@@ -32,7 +32,8 @@ internal sealed class Checks(EmitterClient client, ChannelKey key, CancellationT
     public async Task TypedAsync()
     {
         var sent = new Reading("attic", 21.5);
-        Subscription<Message<Reading>> readings = await client.SubscribeJsonAsync(key, "smoke/typed", SmokeJson.Default.Reading, cancellationToken: deadline);
+        Subscription<Message<Reading>> readings = await client.SubscribeJsonAsync(
+            key, "smoke/typed", SmokeJson.Default.Reading, cancellationToken: deadline);
         await client.PublishJsonAsync(key, "smoke/typed", sent, SmokeJson.Default.Reading, cancellationToken: deadline);
         Expect("typed", sent, (await FirstAsync(readings)).Value);
     }
@@ -48,7 +49,8 @@ internal sealed class Checks(EmitterClient client, ChannelKey key, CancellationT
 
     public async Task HistoryAsync()
     {
-        await client.PublishAsync(key, "smoke/stored", "kept", new PublishOptions { Delivery = Delivery.AtLeastOnce, Ttl = TimeSpan.FromHours(1) }, deadline);
+        await client.PublishAsync(
+            key, "smoke/stored", "kept", new PublishOptions { Delivery = Delivery.AtLeastOnce, Ttl = TimeSpan.FromHours(1) }, deadline);
         Expect("history", "kept", (await FirstAsync(client.GetHistoryAsync(key, "smoke/stored", cancellationToken: deadline))).Text);
     }
 
@@ -57,7 +59,8 @@ internal sealed class Checks(EmitterClient client, ChannelKey key, CancellationT
     {
         Subscription<Message> messages = await client.SubscribeAsync(key, "smoke/outbox", cancellationToken: deadline);
         DirectoryInfo folder = Directory.CreateTempSubdirectory();
-        var options = new OutboxOptions { Path = Path.Combine(folder.FullName, "outbox.db"), Keys = new Dictionary<string, ChannelKey> { ["main"] = key } };
+        var options =
+            new OutboxOptions { Path = Path.Combine(folder.FullName, "outbox.db"), Keys = new Dictionary<string, ChannelKey> { ["main"] = key } };
         try
         {
             await using var offline = new EmitterClient(client.Options);

@@ -47,10 +47,13 @@ internal sealed class SnippetCompiler : IAnalyzerAssemblyLoader
         SyntaxTree code = CSharpSyntaxTree.ParseText($"#line {snippet.Line} \"{snippet.Page}\"\n{snippet.Code}");
         bool hasStatements = code.GetCompilationUnitRoot().Members.Any(SyntaxKind.GlobalStatement);
         var options = new CSharpCompilationOptions(
-            hasStatements ? OutputKind.ConsoleApplication : OutputKind.DynamicallyLinkedLibrary, nullableContextOptions: NullableContextOptions.Enable);
+            hasStatements
+                ? OutputKind.ConsoleApplication
+                : OutputKind.DynamicallyLinkedLibrary, nullableContextOptions: NullableContextOptions.Enable);
 
         CSharpGeneratorDriver.Create(_generators).RunGeneratorsAndUpdateCompilation(
-            CSharpCompilation.Create("Snippet", [code, Scope], _references, options), out Compilation whole, out ImmutableArray<Diagnostic> fromGenerators);
+            CSharpCompilation.Create("Snippet", [code, Scope], _references, options), out Compilation whole,
+            out ImmutableArray<Diagnostic> fromGenerators);
         return [.. fromGenerators.Concat(whole.GetDiagnostics())
             .Where(fault => fault.Severity >= DiagnosticSeverity.Warning && !Tolerated.Contains(fault.Id))
             .Select(fault => Describe(fault, snippet))];

@@ -35,7 +35,8 @@ internal sealed class BareSocket : PacketLoop, IContender
         return Task.CompletedTask;
     }
 
-    public Task PublishConfirmedAsync(byte[] payload, int count) => _acknowledged.ExpectAsync(count, () => PourAsync(payload, confirmed: true, count));
+    public Task PublishConfirmedAsync(byte[] payload, int count) =>
+        _acknowledged.ExpectAsync(count, () => PourAsync(payload, confirmed: true, count));
 
     public ValueTask DisposeAsync()
     {
@@ -59,5 +60,6 @@ internal sealed class BareSocket : PacketLoop, IContender
     }
 
     private Task PourAsync(byte[] payload, bool confirmed, int count) =>
-        Task.Factory.StartNew(() => Wire.Pour(Wire.Topics, payload.Length, confirmed, count, block => _socket.Send(block.Span)), TaskCreationOptions.LongRunning);
+        Task.Factory.StartNew(
+            () => Wire.Pour(Wire.Topics, payload.Length, confirmed, count, block => _socket.Send(block.Span)), TaskCreationOptions.LongRunning);
 }

@@ -18,7 +18,8 @@ internal sealed class MqttNetClient(bool fragments, bool noDelay) : IContender
     public Task ConnectAsync(int port, string key)
     {
         (_key, _topics) = (key, [.. Wire.Channels.Select(channel => $"{key}/{channel}")]);
-        MqttClientOptions options = new MqttClientOptionsBuilder().WithTcpServer("127.0.0.1", port).WithProtocolVersion(MqttProtocolVersion.V311).Build();
+        MqttClientOptions options = new MqttClientOptionsBuilder().WithTcpServer("127.0.0.1", port).WithProtocolVersion(MqttProtocolVersion.V311)
+            .Build();
         var tcp = (MqttClientTcpOptions)options.ChannelOptions;
         (options.AllowPacketFragmentation, tcp.NoDelay, tcp.BufferSize) = (fragments, noDelay, 512 * 1024);
         return _client.ConnectAsync(options);
@@ -40,7 +41,8 @@ internal sealed class MqttNetClient(bool fragments, bool noDelay) : IContender
             await Publish(i, payload, MqttQualityOfServiceLevel.AtMostOnce);
     }
 
-    public Task PublishConfirmedAsync(byte[] payload, int count) => IContender.PipelineAsync(count, i => Publish(i, payload, MqttQualityOfServiceLevel.AtLeastOnce));
+    public Task PublishConfirmedAsync(byte[] payload, int count) =>
+        IContender.PipelineAsync(count, i => Publish(i, payload, MqttQualityOfServiceLevel.AtLeastOnce));
 
     public async ValueTask DisposeAsync()
     {
@@ -49,5 +51,6 @@ internal sealed class MqttNetClient(bool fragments, bool noDelay) : IContender
     }
 
     private Task<MqttClientPublishResult> Publish(int number, byte[] payload, MqttQualityOfServiceLevel qos) =>
-        _client.PublishAsync(new MqttApplicationMessage { Topic = _topics[number % _topics.Length], PayloadSegment = payload, QualityOfServiceLevel = qos });
+        _client.PublishAsync(
+            new MqttApplicationMessage { Topic = _topics[number % _topics.Length], PayloadSegment = payload, QualityOfServiceLevel = qos });
 }

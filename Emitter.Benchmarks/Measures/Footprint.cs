@@ -22,7 +22,11 @@ internal static class Footprint
         await Task.WhenAll(clients.Select(client => client.DisposeAsync().AsTask()));
 
         var subscriptions = new Subscription[effort.Scale(10_000)];
-        await MeasureAsync("subscriptions", subscriptions.Length, async i => subscriptions[i] = await first.SubscribeAsync(broker.Key, $"devices/d{i}/temp", _ => { }), atOnce: 500);
+        await MeasureAsync(
+            "subscriptions",
+            subscriptions.Length,
+            async i => subscriptions[i] = await first.SubscribeAsync(broker.Key, $"devices/d{i}/temp", _ => { }),
+            atOnce: 500);
         GC.KeepAlive((clients, subscriptions));
     }
 

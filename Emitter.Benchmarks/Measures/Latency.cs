@@ -8,13 +8,18 @@ internal static class Latency
 {
     private const int BurstLength = 500;
 
-    /// <summary>A publish that a bare peer echoes to the handler, or acknowledges. The contenders take turns, so that they share any noise.</summary>
+    /// <summary>
+    /// A publish that a bare peer echoes to the handler, or acknowledges. The contenders take turns, so that they share any noise.
+    /// </summary>
     public static async Task RoundTripAsync(Effort effort)
     {
-        Report.Table("One round trip, no write pacing (median, microseconds)", "Until", "Payload", "This client", "MQTTnet", "Ratio", "Bare socket");
+        Report.Table(
+            "One round trip, no write pacing (median, microseconds)", "Until", "Payload", "This client", "MQTTnet", "Ratio", "Bare socket");
         foreach ((bool confirmed, int size) in Throughput.PayloadSizes.Select(size => (false, size)).Append((true, 64)))
         {
-            Func<IContender>[] contenders = [() => new ThisClient(), .. MqttNetClient.Settings(noDelay: true), .. confirmed ? [] : new Func<IContender>[] { () => new BareSocket() }];
+            Func<IContender>[] contenders = [() => new ThisClient(), .. MqttNetClient.Settings(noDelay: true)];
+            if (!confirmed)
+                contenders = [.. contenders, () => new BareSocket()];
             List<double>[] samples = [.. contenders.Select(_ => new List<double>())];
             for (int round = 0; round <= effort.Rounds; round++)
             {
@@ -26,7 +31,9 @@ internal static class Latency
             }
             double[] medians = [.. samples.Select(times => times.Median() * 1000)];
             double theirs = Math.Min(medians[1], medians[2]);
-            Report.Row(confirmed ? "acknowledged" : "echoed to the handler", Report.Size(size), $"{medians[0]:F0}", $"{theirs:F0}", $"{medians[0] / theirs:F2}", confirmed ? "" : $"{medians[3]:F0}");
+            Report.Row(
+                confirmed ? "acknowledged" : "echoed to the handler", Report.Size(size), $"{medians[0]:F0}", $"{theirs:F0}",
+                $"{medians[0] / theirs:F2}", confirmed ? "" : $"{medians[3]:F0}");
         }
     }
 
@@ -34,7 +41,8 @@ internal static class Latency
     {
         await using BrokerProcess broker = await BrokerProcess.StartAsync();
         Report.Table("Through LocalBroker with write pacing on (milliseconds)", "Measure", "Client", "Median", "p99");
-        foreach ((string name, Func<IContender> create, int bursts) in new (string, Func<IContender>, int)[] { ("this", () => new ThisClient(), 200), ("MQTTnet", () => new MqttNetClient(false, true), 20) })
+        foreach ((string name, Func<IContender> create, int bursts)
+            in new (string, Func<IContender>, int)[] { ("this", () => new ThisClient(), 200), ("MQTTnet", () => new MqttNetClient(false, true), 20) })
         {
             await using IContender contender = create();
             await contender.ConnectAsync(broker.Port, broker.Key.Reveal());
@@ -62,7 +70,9 @@ internal static class Latency
         await contender.ConnectAsync(peer.Port);
         var handled = new Tally();
         await contender.SubscribeAsync(handled);
-        return await TimeEachAsync(count, confirmed ? () => contender.PublishConfirmedAsync(payload, 1) : () => handled.ExpectAsync(1, () => contender.PublishAsync(payload, 1)));
+        return await TimeEachAsync(
+            count,
+            confirmed ? () => contender.PublishConfirmedAsync(payload, 1) : () => handled.ExpectAsync(1, () => contender.PublishAsync(payload, 1)));
     }
 
     private static async Task<List<double>> TimeEachAsync(int count, Func<Task> action, Func<Task>? before = null)

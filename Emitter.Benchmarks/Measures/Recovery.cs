@@ -25,7 +25,10 @@ internal static class Recovery
         string[] channels = [.. Enumerable.Range(0, count).Select(i => $"restore/d{i}")];
         int handled = 0;
         TaskCompletionSource all = new(), lost = new();
-        await Task.WhenAll(channels.Select(channel => client.SubscribeAsync(broker.Key, channel, message => _ = Interlocked.Increment(ref handled) == count && all.TrySetResult())));
+        await Task.WhenAll(
+            channels.Select(
+                channel =>
+                client.SubscribeAsync(broker.Key, channel, message => _ = Interlocked.Increment(ref handled) == count && all.TrySetResult())));
         client.StateChanged += (_, change) => _ = change.Cause is not null && lost.TrySetResult();
 
         long started = Stopwatch.GetTimestamp();
@@ -34,7 +37,8 @@ internal static class Recovery
         foreach (string channel in channels)
             await client.PublishAsync(broker.Key, channel, "x");
         await all.Task.WaitAsync(Effort.Patience);
-        Report.Row($"From a cut until each of {count:N0} subscriptions has had a message", $"{Stopwatch.GetElapsedTime(started).TotalSeconds:F2} s", "");
+        Report.Row(
+            $"From a cut until each of {count:N0} subscriptions has had a message", $"{Stopwatch.GetElapsedTime(started).TotalSeconds:F2} s", "");
     }
 
     private static async Task DrainAsync(BrokerProcess broker, int count)
@@ -46,8 +50,11 @@ internal static class Recovery
             var handled = new Tally();
             await receiver.SubscribeAsync(broker.Key, "outbox", _ => handled.Add(1));
             await using var client = new EmitterClient(broker.Endpoint);
-            await using EmitterOutbox outbox = await EmitterOutbox.OpenAsync(
-                client, new OutboxOptions { Path = Path.Combine(folder.FullName, "outbox.db"), Keys = new Dictionary<string, ChannelKey> { ["key"] = broker.Key } });
+            await using EmitterOutbox outbox = await EmitterOutbox.OpenAsync(client, new OutboxOptions
+            {
+                Path = Path.Combine(folder.FullName, "outbox.db"),
+                Keys = new Dictionary<string, ChannelKey> { ["key"] = broker.Key },
+            });
             byte[] payload = new byte[64];
             foreach (int[] batch in Enumerable.Range(0, count).Chunk(1000))
                 await Task.WhenAll(batch.Select(async _ => await outbox.EnqueueAsync("key", "outbox/d1", payload)));
@@ -57,7 +64,9 @@ internal static class Recovery
             while (await Task.WhenAny(draining, Task.Delay(250)) != draining)
                 most = Math.Max(most, GC.GetTotalMemory(forceFullCollection: true));
             await draining;
-            Report.Row($"An outbox of {count:N0} messages, until a subscriber has them all", $"{Stopwatch.GetElapsedTime(started).TotalSeconds:F2} s", $"{(most - before) / 1048576.0:F1} MiB");
+            Report.Row(
+                $"An outbox of {count:N0} messages, until a subscriber has them all", $"{Stopwatch.GetElapsedTime(started).TotalSeconds:F2} s",
+                $"{(most - before) / 1048576.0:F1} MiB");
         }
         finally
         {

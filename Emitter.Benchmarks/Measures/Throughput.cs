@@ -22,7 +22,9 @@ internal static class Throughput
 
     private static async Task CompareAsync(Effort effort, string title, Round round)
     {
-        Report.Table($"{title} (messages a second)", "Payload", "This client", "Allocated each", "MQTTnet", "Ratio", "MQTTnet, Nagle on", "Ratio", "Bare socket");
+        Report.Table(
+            $"{title} (messages a second)", "Payload", "This client", "Allocated each", "MQTTnet", "Ratio", "MQTTnet, Nagle on", "Ratio",
+            "Bare socket");
         foreach (int size in PayloadSizes)
         {
             (double ours, double allocated) = await MeasureAsync(effort, new ThisClient(), round, size);
@@ -34,7 +36,9 @@ internal static class Throughput
             double theirs = await BestAsync(MqttNetClient.Settings(noDelay: true));
             double nagled = await BestAsync(MqttNetClient.Settings(noDelay: false));
             double bare = await BestAsync([() => new BareSocket()]);
-            Report.Row(Report.Size(size), $"{ours:N0}", $"{allocated:N1} B", $"{theirs:N0}", $"{ours / theirs:F1}x", $"{nagled:N0}", $"{ours / nagled:F1}x", $"{bare:N0}");
+            Report.Row(
+                Report.Size(size), $"{ours:N0}", $"{allocated:N1} B", $"{theirs:N0}", $"{ours / theirs:F1}x", $"{nagled:N0}",
+                $"{ours / nagled:F1}x", $"{bare:N0}");
 
             async Task<double> BestAsync(Func<IContender>[] settings)
             {

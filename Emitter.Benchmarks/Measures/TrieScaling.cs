@@ -21,7 +21,9 @@ internal static class TrieScaling
         Report.Row("One match, against 100 subscriptions", $"{Time(few):F0} ns", $"{Time(many):F0} ns", $"{Time(many) / Time(few):F2}x",
             $"{many.GcStats.GetBytesAllocatedPerOperation(many.BenchmarkCase)} B");
         (few, many) = Run<TrieChurn>(effort);
-        Report.Row("Adding and removing siblings, against 10,000", $"{Time(few) / 1e6:F1} ms", $"{Time(many) / 1e6:F1} ms", $"{Time(many) / Time(few):F1}x", "");
+        Report.Row(
+            "Adding and removing siblings, against 10,000", $"{Time(few) / 1e6:F1} ms", $"{Time(many) / 1e6:F1} ms",
+            $"{Time(many) / Time(few):F1}x", "");
         return Task.CompletedTask;
     }
 

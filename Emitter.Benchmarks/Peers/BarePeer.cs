@@ -4,7 +4,9 @@ using System.Net.Sockets;
 
 namespace Emitter.Benchmarks.Peers;
 
-/// <summary>The least that passes for a broker, for one connection: it counts and acknowledges publishes, and pours out messages on demand.</summary>
+/// <summary>
+/// The least that passes for a broker, for one connection: it counts and acknowledges publishes, and pours out messages on demand.
+/// </summary>
 internal sealed class BarePeer : PacketLoop, IDisposable
 {
     private readonly TcpListener _listener = new(IPAddress.Loopback, 0);
@@ -32,7 +34,8 @@ internal sealed class BarePeer : PacketLoop, IDisposable
     public byte[]? Echo { get; init; }
 
     public Task PourAsync(int payloadBytes, int count) =>
-        Task.Factory.StartNew(() => Wire.Pour(Wire.Channels, payloadBytes, confirmed: false, count, block => Write(block.Span)), TaskCreationOptions.LongRunning);
+        Task.Factory.StartNew(
+            () => Wire.Pour(Wire.Channels, payloadBytes, confirmed: false, count, block => Write(block.Span)), TaskCreationOptions.LongRunning);
 
     public void Dispose()
     {

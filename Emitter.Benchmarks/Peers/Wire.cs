@@ -25,7 +25,8 @@ internal static class Wire
     /// <summary>Sends ready-made packets, in large writes.</summary>
     public static void Pour(string[] topics, int payloadBytes, bool confirmed, int count, Action<ReadOnlyMemory<byte>> write)
     {
-        byte[][] packets = [.. Enumerable.Range(0, Math.Max(8, (256 * 1024) / (payloadBytes + 64))).Select(i => Publish(topics[i % topics.Length], new byte[payloadBytes], confirmed))];
+        byte[][] packets = [.. Enumerable.Range(0, Math.Max(8, (256 * 1024) / (payloadBytes + 64))).Select(
+            i => Publish(topics[i % topics.Length], new byte[payloadBytes], confirmed))];
         byte[] block = [.. packets.SelectMany(packet => packet)];
         for (; count >= packets.Length; count -= packets.Length)
             write(block);

@@ -2,7 +2,10 @@ using Emitter.Outbox.Storage;
 
 namespace Emitter.Outbox.Sending;
 
-/// <summary>Empties the queue in order, a window at a time, whenever the client is connected. A key that gets nowhere is left to a <see cref="KeyInquiry"/>.</summary>
+/// <summary>
+/// Empties the queue in order, a window at a time, whenever the client is connected. A key that gets nowhere is left to a
+/// <see cref="KeyInquiry"/>.
+/// </summary>
 internal sealed class Drain : IAsyncDisposable
 {
     // Losing a connection is ordinary. Losing it again and again with nothing delivered is worth a report.
@@ -28,10 +31,13 @@ internal sealed class Drain : IAsyncDisposable
     private long _cursor;
     private volatile EmitterException? _stall;
 
-    public Drain(EmitterClient client, OutboxOptions options, IReadOnlyDictionary<string, NamedKey> keys, StoreThread store, Pulse changed, ErrorReporter errors)
+    public Drain(
+        EmitterClient client, OutboxOptions options, IReadOnlyDictionary<string, NamedKey> keys, StoreThread store, Pulse changed,
+        ErrorReporter errors)
     {
         (_client, _keys, _window, _delay) = (client, keys, new Window(client.Options), new RetryDelay(options));
-        _parts = new DrainParts(client.Options, options, store, new Sender(client, keys, store, errors), new ConnectionWatch(client, changed), changed, errors);
+        _parts = new DrainParts(
+            client.Options, options, store, new Sender(client, keys, store, errors), new ConnectionWatch(client, changed), changed, errors);
         _watching = Background.Run(() => _parts.Connection.RunAsync(_abort.Token));
         _draining = Background.Run(RunAsync);
     }
@@ -55,9 +61,15 @@ internal sealed class Drain : IAsyncDisposable
             cancellationToken.ThrowIfCancellationRequested();
             ObjectDisposedException.ThrowIf(_stop.IsCancellationRequested, typeof(EmitterOutbox));
             if (_client.State == ConnectionState.Disposed)
-                throw new EmitterException(EmitterErrorKind.NotConnected, $"The client is disposed. The outbox keeps its {pending} pending messages for the next open.");
+            {
+                throw new EmitterException(
+                    EmitterErrorKind.NotConnected, $"The client is disposed. The outbox keeps its {pending} pending messages for the next open.");
+            }
             if (deadline.IsCancellationRequested)
-                throw new EmitterException(EmitterErrorKind.Timeout, $"The outbox still has {pending} pending messages, and goes on trying. {Obstacle()}".TrimEnd());
+            {
+                throw new EmitterException(
+                    EmitterErrorKind.Timeout, $"The outbox still has {pending} pending messages, and goes on trying. {Obstacle()}".TrimEnd());
+            }
             await next.WaitAsync(wake.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
     }
@@ -117,7 +129,8 @@ internal sealed class Drain : IAsyncDisposable
             return;
         }
 
-        int ready = page.Messages.FindIndex(message => _keys.GetValueOrDefault(message.KeyName) is { LastText: null } key && key.ReadText() is null);
+        int ready = page.Messages.FindIndex(
+            message => _keys.GetValueOrDefault(message.KeyName) is { LastText: null } key && key.ReadText() is null);
         if (ready == 0)
         {
             Task asking = Inquire(_keys[page.Messages[0].KeyName], page.Messages[0]);
@@ -164,7 +177,9 @@ internal sealed class Drain : IAsyncDisposable
         bool isOrdinary = cause.Kind is EmitterErrorKind.ConnectionLost or EmitterErrorKind.NotConnected && _delay.Taken + 1 < LossesBeforeReport;
         if (_stall is not null || isOrdinary)
             return;
-        _stall = new EmitterException(cause.Kind, $"The outbox could not send, and tries again. {cause.Message}", cause) { Status = cause.Status };
+        _stall = new EmitterException(
+            cause.Kind, $"The outbox could not send, and tries again. {cause.Message}", cause)
+        { Status = cause.Status };
         _parts.Errors.Report(_stall);
     }
 }

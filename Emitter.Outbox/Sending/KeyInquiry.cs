@@ -4,7 +4,8 @@ namespace Emitter.Outbox.Sending;
 
 /// <summary>What an inquiry shares with the drain.</summary>
 internal sealed record DrainParts(
-    EmitterOptions Client, OutboxOptions Options, StoreThread Store, Sender Sender, ConnectionWatch Connection, Pulse Changed, ErrorReporter Errors);
+    EmitterOptions Client, OutboxOptions Options, StoreThread Store, Sender Sender, ConnectionWatch Connection, Pulse Changed,
+    ErrorReporter Errors);
 
 /// <summary>
 /// Takes over the messages of a key that is refused or has no text yet, while the drain goes on with the others. It ends when the broker
@@ -62,7 +63,10 @@ internal sealed class KeyInquiry(NamedKey key, long after, DrainParts parts, Can
         return await SeekWitnessAsync(oldest, text, connection).ConfigureAwait(false);
     }
 
-    /// <summary>Tries the later messages in order, passing over channels that were refused, and then new ones as they come until the next attempt is due.</summary>
+    /// <summary>
+    /// Tries the later messages in order, passing over channels that were refused, and then new ones as they come until the next
+    /// attempt is due.
+    /// </summary>
     private async Task<bool> SeekWitnessAsync(QueuedMessage oldest, string? text, CancellationToken connection)
     {
         HashSet<string> refused = [oldest.Channel];
@@ -74,12 +78,18 @@ internal sealed class KeyInquiry(NamedKey key, long after, DrainParts parts, Can
         {
             Task next = parts.Changed.Next;
             Page page = await parts.Store.RunAsync(
-                store => store.Pending.Read(cursor, window.Bytes, (name, channel) => name == key.Name && !refused.Contains(channel)), stop).ConfigureAwait(false);
+                store =>
+                store.Pending.Read(
+                    cursor, window.Bytes, (name, channel) => name == key.Name && !refused.Contains(channel)), stop).ConfigureAwait(false);
             if (page.Messages.Count > 0)
             {
                 // The oldest goes first, alone: if the key has come back meanwhile, nothing overtakes it.
-                if (await ReadOldestAsync().ConfigureAwait(false) is not { } first || (await SendAsync([first], connection).ConfigureAwait(false)).FirstLeft is null)
+                if (await ReadOldestAsync().ConfigureAwait(false) is not { } first
+                    || (await SendAsync([first], connection).ConfigureAwait(false)).FirstLeft is null)
+                {
                     return true;
+                }
+
                 Round round = await SendAsync(page.Messages, connection).ConfigureAwait(false);
                 if (round.Accepted.Count > 0)
                     return true;
@@ -108,7 +118,8 @@ internal sealed class KeyInquiry(NamedKey key, long after, DrainParts parts, Can
     {
         while (true)
         {
-            Page page = await parts.Store.RunAsync(store => store.Pending.Read(_beforeOldest, maxBytes: 1, (name, _) => name == key.Name), stop).ConfigureAwait(false);
+            Page page = await parts.Store.RunAsync(store => store.Pending.Read(_beforeOldest, maxBytes: 1, (name, _) => name == key.Name), stop)
+                .ConfigureAwait(false);
             QueuedMessage? oldest = page.Messages.FirstOrDefault();
             _beforeOldest = oldest is null ? page.ScannedTo : oldest.Id - 1;
             if (oldest is not null || page.ReachedEnd)
@@ -120,7 +131,8 @@ internal sealed class KeyInquiry(NamedKey key, long after, DrainParts parts, Can
     {
         if (key.Trouble?.Kind == cause.Kind)
             return;
-        key.Trouble = new EmitterException(cause.Kind, $"The messages of the key '{key.Name}' stay pending, and are tried again. {cause.Message}", cause)
+        key.Trouble = new EmitterException(
+            cause.Kind, $"The messages of the key '{key.Name}' stay pending, and are tried again. {cause.Message}", cause)
         {
             Status = cause.Status,
             Channel = cause.Channel,

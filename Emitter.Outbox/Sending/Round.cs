@@ -67,7 +67,10 @@ internal sealed class Round
         Failure ??= failure;
     }
 
-    /// <summary>Lets this round's acceptances count against later refusals, unless the key was renewed meanwhile: the client may then have swapped the text.</summary>
+    /// <summary>
+    /// Lets this round's acceptances count against later refusals, unless the key was renewed meanwhile: the client may then have
+    /// swapped the text.
+    /// </summary>
     public void KeepWitnesses(IReadOnlyDictionary<NamedKey, string?> textsSent, CancellationToken connection)
     {
         foreach ((NamedKey key, long id) in _lastAccepted)

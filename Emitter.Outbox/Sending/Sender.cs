@@ -9,13 +9,17 @@ internal sealed class Sender(EmitterClient client, IReadOnlyDictionary<string, N
 
     private readonly TimeProvider _time = client.Options.TimeProvider;
 
-    // The client times calls out one by one, which could let a later message leave without an earlier one. So a window gives up first, as a whole.
+    // The client times calls out one by one, which could let a later message leave without an earlier one. So a window gives up first,
+    // as a whole.
     private readonly TimeSpan _deadline = client.Options.OperationTimeout * 0.8;
 
     /// <summary>Sends with each key's present text. The client does not retry those, so it cannot reorder them.</summary>
-    public Task<Round> SendAsync(IReadOnlyList<QueuedMessage> messages, CancellationToken connection) => SendAsync(messages, renew: false, connection);
+    public Task<Round> SendAsync(IReadOnlyList<QueuedMessage> messages, CancellationToken connection) =>
+        SendAsync(messages, renew: false, connection);
 
-    /// <summary>Sends one message with its key as supplied, so that the client asks the provider if there is no text yet or it is refused.</summary>
+    /// <summary>
+    /// Sends one message with its key as supplied, so that the client asks the provider if there is no text yet or it is refused.
+    /// </summary>
     public Task<Round> SendRenewingAsync(QueuedMessage message, CancellationToken connection) => SendAsync([message], renew: true, connection);
 
     private async Task<Round> SendAsync(IReadOnlyList<QueuedMessage> messages, bool renew, CancellationToken connection)
@@ -71,7 +75,8 @@ internal sealed class Sender(EmitterClient client, IReadOnlyDictionary<string, N
 
     private static EmitterException Explain(Exception? error, bool isLate) => error as EmitterException ?? (isLate
         ? new(EmitterErrorKind.Timeout, "The broker did not answer in time.", error)
-        : new(EmitterErrorKind.ConnectionLost, "The connection ended before the broker answered. If it always does, the broker's packet limit may be below MaxPacketSize.", error));
+        : new(EmitterErrorKind.ConnectionLost, "The connection ended before the broker answered. If it always does, "
+            + "the broker's packet limit may be below MaxPacketSize.", error));
 
     /// <summary>The message's key, or null if the message has to be set aside unsent.</summary>
     private NamedKey? Screen(QueuedMessage message, Round round)

@@ -1,6 +1,9 @@
 namespace Emitter.Outbox.Sending;
 
-/// <summary>How much to send before waiting for the answers. It starts small and follows the link, so that a slow one is not given more than it carries in time.</summary>
+/// <summary>
+/// How much to send before waiting for the answers. It starts small and follows the link, so that a slow one is not given more than it
+/// carries in time.
+/// </summary>
 internal sealed class Window(EmitterOptions client)
 {
     private const long Smallest = 2 * 1024;

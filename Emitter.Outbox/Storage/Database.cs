@@ -3,7 +3,9 @@ using SQLitePCL;
 
 namespace Emitter.Outbox.Storage;
 
-/// <summary>The one connection to the file, with its prepared statements, whose parameters are <c>?1</c>, <c>?2</c> and so on. Not thread-safe.</summary>
+/// <summary>
+/// The one connection to the file, with its prepared statements, whose parameters are <c>?1</c>, <c>?2</c> and so on. Not thread-safe.
+/// </summary>
 internal sealed class Database : IDisposable
 {
     // SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE
@@ -21,7 +23,8 @@ internal sealed class Database : IDisposable
         _lock = new FileStream(path + "-lock", FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.None);
         try
         {
-            _connection = new SqliteConnection(new SqliteConnectionStringBuilder { DataSource = path, Pooling = false, DefaultTimeout = 1 }.ToString());
+            _connection = new SqliteConnection(
+                new SqliteConnectionStringBuilder { DataSource = path, Pooling = false, DefaultTimeout = 1 }.ToString());
             _connection.Open();
         }
         catch
@@ -35,7 +38,8 @@ internal sealed class Database : IDisposable
 
     /// <summary>Closing folds the write-ahead log into the file, which must not happen to one that is not known to be a sound outbox.</summary>
     public void WriteOnClose(bool allowed) =>
-        SqliteException.ThrowExceptionForRC(raw.sqlite3_db_config(_connection.Handle, NoCheckpointOnClose, allowed ? 0 : 1, out _), _connection.Handle);
+        SqliteException.ThrowExceptionForRC(
+            raw.sqlite3_db_config(_connection.Handle, NoCheckpointOnClose, allowed ? 0 : 1, out _), _connection.Handle);
 
     public SqliteDataReader Query(string sql, params ReadOnlySpan<object?> values) => Prepare(sql, values).ExecuteReader();
 

@@ -58,7 +58,11 @@ internal static class FileFormat
         if (application != ApplicationId)
             throw StorageErrors.Of(database.Path, StorageErrors.Foreign);
         if (version > Version)
-            throw StorageErrors.Of(database.Path, $"has format version {version}, and this library reads version {Version}. It was left as it is; use a newer library.");
+        {
+            throw StorageErrors.Of(
+                database.Path, $"has format version {version}, and this library reads version {Version}. It was left as it is; "
+                + "use a newer library.");
+        }
 
         bool isSound = version == Version
             && database.Scalar("PRAGMA quick_check(1)") is "ok"

@@ -43,7 +43,8 @@ internal sealed class MessageStore : IDisposable
         try
         {
             // SQLite keeps its other files beside a link's target.
-            database = new Database(new FileInfo(path).LinkTarget is null ? path : File.ResolveLinkTarget(path, returnFinalTarget: true)!.FullName);
+            database = new Database(
+                new FileInfo(path).LinkTarget is null ? path : File.ResolveLinkTarget(path, returnFinalTarget: true)!.FullName);
             FileFormat.Adopt(database);
             var store = new MessageStore(database, options, time, errors);
             foreach (string name in keyNames)
@@ -113,9 +114,17 @@ internal sealed class MessageStore : IDisposable
     {
         Totals now = _ledger.Totals;
         if (now.Dropped > _whenLastSeen.Dropped && _whenLastSeen.Dropped == _whenLastEmpty.Dropped)
-            _errors.Report(new(EmitterErrorKind.MessagesDropped, "The outbox is full (MaxBytes), and its oldest messages are being dropped. Counts.Dropped has the total."));
+        {
+            _errors.Report(
+                new(EmitterErrorKind.MessagesDropped, "The outbox is full (MaxBytes), and its oldest messages are being dropped. "
+                + "Counts.Dropped has the total."));
+        }
         if (now.Expired > _whenLastSeen.Expired && _whenLastSeen.Expired == _whenLastEmpty.Expired)
-            _errors.Report(new(EmitterErrorKind.MessagesDropped, "The ttl of messages ran out in the outbox, and they are not sent. Counts.Expired has the total."));
+        {
+            _errors.Report(
+                new(EmitterErrorKind.MessagesDropped, "The ttl of messages ran out in the outbox, and they are not sent. "
+                + "Counts.Expired has the total."));
+        }
         _whenLastSeen = now;
         if (now.Pending == 0)
             _whenLastEmpty = now;

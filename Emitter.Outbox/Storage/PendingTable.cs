@@ -78,7 +78,9 @@ internal sealed class PendingTable(Database database, Ledger ledger, OutboxOptio
         }
         if (!Fits(message))
         {
-            return new(EmitterErrorKind.QueueFull, $"Could not enqueue for '{message.Channel}': the outbox is full ({options.MaxBytes} bytes, MaxBytes), "
+            return new(
+                EmitterErrorKind.QueueFull,
+                $"Could not enqueue for '{message.Channel}': the outbox is full ({options.MaxBytes} bytes, MaxBytes), "
                 + $"with {ledger.Totals.Pending} messages pending and {ledger.Totals.SetAside} set aside. Nothing was queued.")
             { Channel = message.Channel };
         }

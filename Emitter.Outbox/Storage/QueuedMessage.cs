@@ -25,14 +25,21 @@ internal sealed record QueuedMessage(string KeyName, string Channel, long Enqueu
     public static QueuedMessage Read(SqliteDataReader row)
     {
         var message = new QueuedMessage(
-            row.GetString(1), row.GetString(2), row.GetInt64(3), row.IsDBNull(4) ? null : row.GetInt64(4), row.GetBoolean(5), row.GetBoolean(6), (byte[])row.GetValue(9));
+            row.GetString(1),
+            row.GetString(2),
+            row.GetInt64(3),
+            row.IsDBNull(4) ? null : row.GetInt64(4),
+            row.GetBoolean(5),
+            row.GetBoolean(6),
+            (byte[])row.GetValue(9));
         return message with { Id = row.GetInt64(0), IsDamaged = message.Checksum() != row.GetInt64(8) };
     }
 
     public object?[] ToRow() => [KeyName, Channel, EnqueuedAt, ExpiresAt, Retain, Echo, Size, Checksum(), Payload];
 
     /// <summary>Whole seconds, rounded up, and never more than it was given, even if the clock was set back.</summary>
-    public TimeSpan? TtlLeft(long now) => ExpiresAt is { } end ? TimeSpan.FromSeconds(Math.Ceiling((end - Math.Max(now, EnqueuedAt)) / 1000.0)) : null;
+    public TimeSpan? TtlLeft(long now) =>
+        ExpiresAt is { } end ? TimeSpan.FromSeconds(Math.Ceiling((end - Math.Max(now, EnqueuedAt)) / 1000.0)) : null;
 
     private static uint Crc32C(uint crc, ReadOnlySpan<byte> bytes)
     {

@@ -9,7 +9,8 @@ internal sealed record Rejection(QueuedMessage Message, SetAsideReason Reason, s
 internal sealed class SetAsideTable(Database database, Ledger ledger)
 {
     private const string Columns = QueuedMessage.Columns;
-    private const string MoveIn = $"INSERT INTO set_aside (id, reason, detail, {Columns}) SELECT id, ?2, ?3, {Columns} FROM pending WHERE id = ?1";
+    private const string MoveIn = $"INSERT INTO set_aside (id, reason, detail, {Columns}) SELECT id, ?2, ?3, "
+        + $"{Columns} FROM pending WHERE id = ?1";
     private const string CopyToBack = $"INSERT INTO pending ({Columns}) SELECT {Columns} FROM set_aside WHERE id = ?1";
     private const string CopyToOldPlace = $"INSERT INTO pending (id, {Columns}) SELECT id, {Columns} FROM set_aside WHERE id = ?1";
     private const string InRange = "SELECT id, size FROM set_aside WHERE id BETWEEN ?1 AND ?2 ORDER BY id";
@@ -36,7 +37,8 @@ internal sealed class SetAsideTable(Database database, Ledger ledger)
     public List<SetAsideMessage> List(long after, long last)
     {
         List<SetAsideMessage> page = [];
-        using SqliteDataReader row = database.Query($"SELECT id, {Columns}, reason, detail FROM set_aside WHERE id > ?1 AND id <= ?2 ORDER BY id", after, last);
+        using SqliteDataReader row = database.Query(
+            $"SELECT id, {Columns}, reason, detail FROM set_aside WHERE id > ?1 AND id <= ?2 ORDER BY id", after, last);
         for (long bytes = 0; bytes < BytesPerStep && row.Read();)
         {
             QueuedMessage message = QueuedMessage.Read(row);
@@ -51,7 +53,8 @@ internal sealed class SetAsideTable(Database database, Ledger ledger)
     public long Discard(long first, long last) => Remove(copy: null, first, from => database.Query(InRange, from, last));
 
     /// <summary>Puts back what was set aside only for want of this key. It must run before the drain starts, which never looks back.</summary>
-    public void Restore(string keyName) => Remove(CopyToOldPlace, 0, from => database.Query(OfUnknownKey, from, (long)SetAsideReason.UnknownKey, keyName));
+    public void Restore(string keyName) =>
+        Remove(CopyToOldPlace, 0, from => database.Query(OfUnknownKey, from, (long)SetAsideReason.UnknownKey, keyName));
 
     private static List<(long Id, long Size)> NextStep(SqliteDataReader row)
     {

@@ -13,14 +13,16 @@ internal static class StorageErrors
     // EWOULDBLOCK on Linux and on macOS, and Windows' sharing violation.
     private static readonly int[] LockedResults = [11, 35, unchecked((int)0x80070020)];
 
-    public static EmitterException Of(string path, string fault, Exception? cause = null) => new(EmitterErrorKind.Storage, $"The outbox file '{path}' {fault}", cause);
+    public static EmitterException Of(string path, string fault, Exception? cause = null) =>
+        new(EmitterErrorKind.Storage, $"The outbox file '{path}' {fault}", cause);
 
     public static EmitterException From(string path, Exception error) => error as EmitterException ?? Of(path, error switch
     {
         SqliteException { SqliteErrorCode: raw.SQLITE_BUSY or raw.SQLITE_LOCKED } => InUse,
         IOException when LockedResults.Contains(error.HResult) => InUse,
         _ when IsCorruption(error) => Corrupt,
-        _ when MayBeFullDisk(error) => $"could not be written or read: the disk is full or failing. What was enqueued before is kept. {error.Message}",
+        _ when MayBeFullDisk(error) => "could not be written or read: the disk is full or failing. What was enqueued before is kept. "
+        + $"{error.Message}",
         DirectoryNotFoundException => "cannot be created, because its directory does not exist.",
         _ => $"could not be used. {error.Message}",
     }, error);

@@ -53,20 +53,25 @@ internal sealed class StoreThread : IAsyncDisposable
         {
             ObjectDisposedException.ThrowIf(_isClosed, typeof(EmitterOutbox));
             if (job.Message is not null && _waitingBytes > MaxWaitingBytes)
-                throw new EmitterException(EmitterErrorKind.QueueFull, "Too many enqueues are waiting for the disk. Await them. Nothing was queued.");
+            {
+                throw new EmitterException(
+                    EmitterErrorKind.QueueFull, "Too many enqueues are waiting for the disk. Await them. Nothing was queued.");
+            }
             _jobs.Enqueue(job);
             _waitingBytes += job.Bytes;
             Monitor.Pulse(_jobs);
         }
 
-        using CancellationTokenRegistration withdrawal = cancellationToken.UnsafeRegister(static (job, token) => ((Job)job!).Withdraw(token), job);
+        using CancellationTokenRegistration withdrawal = cancellationToken.UnsafeRegister(
+            static (job, token) => ((Job)job!).Withdraw(token), job);
         try
         {
             return await job.Task.WaitAsync(DiskTimeout, CancellationToken.None).ConfigureAwait(false);
         }
         catch (TimeoutException)
         {
-            throw StorageErrors.Of(_store.Path, $"did not answer within a minute. {(job.TryClaim() ? "Nothing was done." : "The call may still take effect.")}");
+            throw StorageErrors.Of(
+                _store.Path, $"did not answer within a minute. {(job.TryClaim() ? "Nothing was done." : "The call may still take effect.")}");
         }
     }
 
@@ -131,7 +136,8 @@ internal sealed class StoreThread : IAsyncDisposable
     }
 
     /// <summary>A message to add, or other work. Either the thread claims it or its caller withdraws it, never both.</summary>
-    private sealed class Job(QueuedMessage? message, Func<MessageStore, object?>? work) : TaskCompletionSource<object?>(TaskCreationOptions.RunContinuationsAsynchronously)
+    private sealed class Job(QueuedMessage? message, Func<MessageStore, object?>? work)
+        : TaskCompletionSource<object?>(TaskCreationOptions.RunContinuationsAsynchronously)
     {
         private int _isClaimed;
 

@@ -8,13 +8,15 @@ internal sealed class BrokerCommand : Command
 {
     private const int UsualPort = 8080;
 
-    private readonly Option<int?> _port = Values.Number("--port", $"The loopback port, or 0 for any free one. Default {UsualPort}.", 0, ushort.MaxValue);
+    private readonly Option<int?> _port = Values.Number(
+        "--port", $"The loopback port, or 0 for any free one. Default {UsualPort}.", 0, ushort.MaxValue);
 
     private readonly Option<BrokerMatcher?> _matcher = Values.Choice(
         "--matcher", "How subscriptions match channels. Default emitter.", ("emitter", BrokerMatcher.Emitter), ("mqtt", BrokerMatcher.Mqtt));
 
     private readonly Option<BrokerDialect?> _dialect = Values.Choice(
-        "--dialect", "The release to imitate. Default current.", ("current", BrokerDialect.Current), ("v3.1", BrokerDialect.V31), ("v3.0", BrokerDialect.V30));
+        "--dialect", "The release to imitate. Default current.", ("current", BrokerDialect.Current), ("v3.1", BrokerDialect.V31),
+        ("v3.0", BrokerDialect.V30));
 
     private readonly Option<int?> _flushRate = Values.Number("--flush-rate", "Writes a second to each connection. Default 60.", 1);
 

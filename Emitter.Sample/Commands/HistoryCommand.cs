@@ -10,7 +10,8 @@ internal sealed class HistoryCommand : ClientCommand
     private const int BytesAroundPayload = 256;
 
     private readonly Option<int?> _last = Values.Number("--last", "Only the newest so many.", 0);
-    private readonly Option<DateTimeOffset?> _from = Values.Time("--from", "Only from this time on: 2026-01-31T08:00:00Z, or an age such as 15m.");
+    private readonly Option<DateTimeOffset?> _from = Values.Time(
+        "--from", "Only from this time on: 2026-01-31T08:00:00Z, or an age such as 15m.");
     private readonly Option<DateTimeOffset?> _until = Values.Time("--until", "Only up to this time. A time without an offset is UTC.");
     private readonly Option<bool> _newestFirst = Values.Flag("--newest-first", "Print each page as it comes, in constant memory.");
 
@@ -24,7 +25,13 @@ internal sealed class HistoryCommand : ClientCommand
         bool asJson = parsed.GetValue(Json), newestFirst = parsed.GetValue(_newestFirst);
 
         // The broker pages backwards. The client could turn the order round, but then there would be no progress to show.
-        var options = new HistoryOptions { Last = parsed.GetValue(_last), From = parsed.GetValue(_from), Until = parsed.GetValue(_until), NewestFirst = true };
+        var options = new HistoryOptions
+        {
+            Last = parsed.GetValue(_last),
+            From = parsed.GetValue(_from),
+            Until = parsed.GetValue(_until),
+            NewestFirst = true,
+        };
         IAsyncEnumerable<StoredMessage> messages = run.Client.GetHistoryAsync(run.Key, run.Channel, options, cancellationToken);
         await run.Client.ConnectAsync(cancellationToken);
 
@@ -54,8 +61,11 @@ internal sealed class HistoryCommand : ClientCommand
         }
     }
 
-    private static Task WithProgressAsync(IAnsiConsole? terminal, IAsyncEnumerable<StoredMessage> messages, Func<IAsyncEnumerable<StoredMessage>, Task> read) =>
-        terminal is null ? read(messages) : terminal.Status().StartAsync("Reading history", progress => read(messages.Select((message, index) =>
+    private static Task WithProgressAsync(
+        IAnsiConsole? terminal,
+        IAsyncEnumerable<StoredMessage> messages,
+        Func<IAsyncEnumerable<StoredMessage>, Task> read) => terminal is null ? read(messages) : terminal.Status().StartAsync("Reading history",
+        progress => read(messages.Select((message, index) =>
         {
             progress.Status($"Read {index + 1:N0} messages, back to {message.Time:u}");
             return message;

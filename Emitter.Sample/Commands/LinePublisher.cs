@@ -93,7 +93,8 @@ internal sealed class LinePublisher(Func<byte[], CancellationToken, Task> publis
             string after = _lastSent == line.Number ? "" : $" Later lines up to {_lastSent} were on their way and may have arrived.";
             throw error is EmitterException
                 ? new CommandException($"Line {line.Number} failed. {error.Message}{before}{after}")
-                : new CommandException($"Interrupted with no answer to line {line.Number}, which may have arrived.{before}{after}", ExitCode.Interrupted);
+                : new CommandException(
+                    $"Interrupted with no answer to line {line.Number}, which may have arrived.{before}{after}", ExitCode.Interrupted);
         }
     }
 }

@@ -7,7 +7,8 @@ namespace Emitter.Sample.Commands;
 internal sealed class PresenceCommand : ClientCommand
 {
     private readonly Option<bool> _once = Values.Flag("--once", "Print the members and end. This is the default in a pipe or with --json.");
-    private readonly Option<bool> _watch = Values.Flag("--watch", "Print the members, then each join and leave, on subchannels too, until Ctrl+C.");
+    private readonly Option<bool> _watch = Values.Flag(
+        "--watch", "Print the members, then each join and leave, on subchannels too, until Ctrl+C.");
 
     public PresenceCommand()
         : base("presence", "Show who is on a channel; on a terminal, as a live table.", Setting.Key, "The channel to look at.")
@@ -45,7 +46,8 @@ internal sealed class PresenceCommand : ClientCommand
         try
         {
             await ConnectWithWarningsAsync(run.Client, "Changes meanwhile will be missed, and the members listed again.", cancellationToken);
-            Subscription<PresenceEvent> watch = await run.Client.PresenceSubscribeAsync(run.Key, run.Channel, cancellationToken: cancellationToken);
+            Subscription<PresenceEvent> watch = await run.Client.PresenceSubscribeAsync(
+                run.Key, run.Channel, cancellationToken: cancellationToken);
             await StandardOutput.WriteAsync(watch.SelectMany(presence => Lines.Presence(presence, asJson)), cancellationToken);
         }
         catch (OperationCanceledException)

@@ -34,9 +34,14 @@ internal sealed class PubCommand : ClientCommand
             bool Has(Option option) => result.GetResult(option) is { Implicit: false };
             bool splitsLines = Has(_encoding) || Has(_keepEmpty);
             if (result.GetResult(_message)?.Tokens.Count > 0 && (Has(_file) || Has(_raw) || splitsLines))
-                result.AddError("A message argument cannot go with --file, --raw, --encoding or --keep-empty, which are for a file or standard input.");
+            {
+                result.AddError(
+                    "A message argument cannot go with --file, --raw, --encoding or --keep-empty, which are for a file or standard input.");
+            }
             else if (Has(_raw) && splitsLines)
+            {
                 result.AddError("--raw sends bytes as they are, so it cannot go with --encoding or --keep-empty.");
+            }
         });
     }
 
@@ -67,7 +72,8 @@ internal sealed class PubCommand : ClientCommand
         await new LinePublisher((payload, token) => run.Client.PublishAsync(run.Key, run.Channel, payload, options, token).AsTask())
             .PublishAsync(ReadLines().Where(line => line.Utf8.Length > 0 || parsed.GetValue(_keepEmpty)), cancellationToken);
 
-        IAsyncEnumerable<Line> ReadLines() => new LineReader(input, parsed.GetValue(_encoding), run.Client.Options.MaxPacketSize).ReadAsync(cancellationToken);
+        IAsyncEnumerable<Line> ReadLines() =>
+            new LineReader(input, parsed.GetValue(_encoding), run.Client.Options.MaxPacketSize).ReadAsync(cancellationToken);
 
         Task ConnectAsync() => ConnectWithWarningsAsync(run.Client, "Messages that were on their way may arrive twice.", cancellationToken);
 

@@ -10,14 +10,16 @@ internal sealed class SubCommand : ClientCommand
     private readonly Option<int?> _last = Values.Number("--last", "Begin with this many stored messages. Default 1, if the key has 'load'.", 0);
     private readonly Option<bool> _catchUp =
         Values.Flag("--catch-up", "After a reconnect, print the stored messages that were missed. The key needs 'load'.");
-    private readonly Option<string> _group = new("--group") { Description = "Join a share group, in which each message goes to one member.", HelpName = "name" };
+    private readonly Option<string> _group =
+        new("--group") { Description = "Join a share group, in which each message goes to one member.", HelpName = "name" };
     private readonly Option<string> _username = new("--username") { Description = "The name that others see in presence.", HelpName = "name" };
 
     public SubCommand()
         : base("sub", "Print messages as they arrive, until Ctrl+C.", Setting.Key, "The channel to listen on; + stands for any one level.") =>
         AddOptions(_count, _last, _catchUp, _group, _username, BrokerMatcher, Json);
 
-    protected override EmitterOptions Configure(ParseResult parsed, EmitterOptions options) => options with { Username = parsed.GetValue(_username) };
+    protected override EmitterOptions Configure(ParseResult parsed, EmitterOptions options) =>
+        options with { Username = parsed.GetValue(_username) };
 
     protected override async Task RunAsync(Invocation run, CancellationToken cancellationToken)
     {

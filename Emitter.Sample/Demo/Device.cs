@@ -9,7 +9,8 @@ internal sealed class Device(string name, string endpoint, ChannelKey key) : IAs
     public async Task StartAsync(CancellationToken cancellationToken)
     {
         await _client.ConnectAsync(cancellationToken);
-        await _client.SubscribeAsync(key, "home/commands", command => Screen.Say($"{name} was told: {command.Text}"), cancellationToken: cancellationToken);
+        await _client.SubscribeAsync(
+            key, "home/commands", command => Screen.Say($"{name} was told: {command.Text}"), cancellationToken: cancellationToken);
     }
 
     public ValueTask ReportAsync(string sensor, string reading, CancellationToken cancellationToken) =>

@@ -18,7 +18,8 @@ internal static class Tour
         screen.Step("Make keys with the master key");
         TimeSpan hour = TimeSpan.FromHours(1);
         GeneratedKey forDevices = await dashboard.GenerateKeyAsync(broker.MasterKey, "home/#", KeyAccess.ReadWrite, hour, cancellationToken);
-        GeneratedKey forDashboard = await dashboard.GenerateKeyAsync(broker.MasterKey, "home/#", KeyAccess.Read | KeyAccess.Presence, hour, cancellationToken);
+        GeneratedKey forDashboard = await dashboard.GenerateKeyAsync(
+            broker.MasterKey, "home/#", KeyAccess.Read | KeyAccess.Presence, hour, cancellationToken);
         Screen.Say($"The devices may read and write {forDevices.Channel}");
         Screen.Say($"The dashboard may read {forDashboard.Channel} and see who is there");
 

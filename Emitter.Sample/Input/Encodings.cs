@@ -29,10 +29,14 @@ internal static class Encodings
 
     public static Encoding? FromMark(ReadOnlyMemory<byte> start) => Array.Find(Marked, encoding => start.Span.StartsWith(encoding.Preamble));
 
-    /// <summary>The runtime has decoded the command line already, and a replacement character is the only trace of bytes that it could not.</summary>
+    /// <summary>
+    /// The runtime has decoded the command line already, and a replacement character is the only trace of bytes that it could not.
+    /// </summary>
     public static byte[] OfArgument(string text) => text.Contains('\uFFFD', StringComparison.Ordinal)
-        ? throw new CommandException("The message is not valid UTF-8, or holds U+FFFD. Pass it on standard input, with --encoding or --raw.", ExitCode.Usage)
+        ? throw new CommandException(
+            "The message is not valid UTF-8, or holds U+FFFD. Pass it on standard input, with --encoding or --raw.", ExitCode.Usage)
         : Utf8.GetBytes(text);
 
-    private static Encoding Strict(string name) => Encoding.GetEncoding(name, EncoderFallback.ExceptionFallback, DecoderFallback.ExceptionFallback);
+    private static Encoding Strict(string name) =>
+        Encoding.GetEncoding(name, EncoderFallback.ExceptionFallback, DecoderFallback.ExceptionFallback);
 }

@@ -36,7 +36,8 @@ internal sealed class InputSource(Stream stream) : IAsyncDisposable
             if ((read = await ReadAsync(buffer.AsMemory(length), cancellationToken)) == 0)
                 return buffer.AsMemory(0, length);
         }
-        throw new CommandException($"The input is too large for one message, which holds less than {maxBytes} bytes. Split it. Nothing was published.");
+        throw new CommandException(
+            $"The input is too large for one message, which holds less than {maxBytes} bytes. Split it. Nothing was published.");
     }
 
     public ValueTask DisposeAsync() => stream.DisposeAsync();

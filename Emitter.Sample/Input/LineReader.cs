@@ -80,8 +80,11 @@ internal sealed class LineReader(InputSource input, Encoding? declared, int maxL
         }
         catch (DecoderFallbackException error)
         {
-            string fix = _isMarked ? "Its byte-order mark names that encoding, so repair the input" : "Name its encoding, as in --encoding windows-1252";
-            throw new CommandException($"Line {_number} is not valid {_encoding.WebName}: it has the bytes {Convert.ToHexString(error.BytesUnknown ?? [])}. "
+            string fix = _isMarked
+                ? "Its byte-order mark names that encoding, so repair the input"
+                : "Name its encoding, as in --encoding windows-1252";
+            throw new CommandException(
+                $"Line {_number} is not valid {_encoding.WebName}: it has the bytes {Convert.ToHexString(error.BytesUnknown ?? [])}. "
                 + $"{fix}, or send it whole with --raw.");
         }
     }
@@ -96,5 +99,6 @@ internal sealed class LineReader(InputSource input, Encoding? declared, int maxL
         }
     }
 
-    private CommandException TooLong() => new($"Line {_number} is too long for one message, which holds less than {maxLineBytes} bytes. Split it.");
+    private CommandException TooLong() =>
+        new($"Line {_number} is too long for one message, which holds less than {maxLineBytes} bytes. Split it.");
 }

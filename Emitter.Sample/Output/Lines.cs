@@ -25,7 +25,9 @@ internal static class Lines
     /// <summary>A line for each member.</summary>
     public static IEnumerable<string> Presence(PresenceEvent presence, bool asJson)
     {
-        string kind = presence.Kind == PresenceEventKind.Status ? "present" : presence.Kind.ToString().ToLowerInvariant(), time = Time(presence.Time);
+        string kind = presence.Kind == PresenceEventKind.Status
+            ? "present"
+            : presence.Kind.ToString().ToLowerInvariant(), time = Time(presence.Time);
         return presence.Who.Select(member => asJson
             ? Json(new() { ["time"] = time, ["event"] = kind, ["channel"] = presence.Channel, ["id"] = member.Id, ["username"] = member.Username })
             : string.Join('\t', new[] { time, kind, presence.Channel, member.Id, member.Username ?? "" }.Select(field => SafeText.Of(field))));

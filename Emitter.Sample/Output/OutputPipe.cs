@@ -42,7 +42,8 @@ internal sealed class OutputPipe(Stream stream, Task closed)
     }
 
     // ERROR_BROKEN_PIPE or ERROR_NO_DATA on Windows, EPIPE elsewhere.
-    private static bool IsBrokenPipe(IOException error) => OperatingSystem.IsWindows() ? (error.HResult & 0xFFFF) is 109 or 232 : error.HResult == 32;
+    private static bool IsBrokenPipe(IOException error) =>
+        OperatingSystem.IsWindows() ? (error.HResult & 0xFFFF) is 109 or 232 : error.HResult == 32;
 
     private static void WaitForHangUp()
     {

@@ -31,11 +31,14 @@ internal sealed class RosterTable(IAnsiConsole terminal, EmitterClient client, P
         foreach (PresenceMember member in members.TakeLast(room))
         {
             IRenderable name =
-                string.IsNullOrEmpty(member.Username) ? new Text("(none)", Color.Grey) : new Text(Shorten(SafeText.Of(member.Username), nameWidth));
+                string.IsNullOrEmpty(member.Username)
+                    ? new Text("(none)", Color.Grey)
+                    : new Text(Shorten(SafeText.Of(member.Username), nameWidth));
             table.AddRow(name, new Text(SafeText.Of(member.Id)));
         }
 
-        string count = $"{members.Count} present{(roster.IsComplete ? "" : ", perhaps more")}{(members.Count > room ? $", the latest {room} shown" : "")}";
+        string count =
+            $"{members.Count} present{(roster.IsComplete ? "" : ", perhaps more")}{(members.Count > room ? $", the latest {room} shown" : "")}";
         return new Rows(
             new Text($"{SafeText.Of(roster.Channel)}  {count}", new Style(decoration: Decoration.Bold)),
             table,

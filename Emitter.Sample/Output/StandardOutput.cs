@@ -11,7 +11,8 @@ internal static class StandardOutput
 {
     private const int BlockBytes = 32 * 1024;
 
-    public static Task WriteAsync(IEnumerable<string> lines, CancellationToken cancellationToken) => WriteAsync(lines.ToAsyncEnumerable(), cancellationToken);
+    public static Task WriteAsync(IEnumerable<string> lines, CancellationToken cancellationToken) =>
+        WriteAsync(lines.ToAsyncEnumerable(), cancellationToken);
 
     /// <summary>Takes lines no faster than the reader does.</summary>
     public static async Task WriteAsync(IAsyncEnumerable<string> lines, CancellationToken cancellationToken)

@@ -13,6 +13,8 @@ internal static class Terminal
     {
         // Left to itself, Spectre also asks whether the other streams are redirected.
         bool isDumb = Environment.GetEnvironmentVariable("TERM") == "dumb";
-        return isDumb ? null : AnsiConsole.Create(new() { Out = new AnsiConsoleOutput(writer), Ansi = AnsiSupport.Yes, Interactive = InteractionSupport.Yes });
+        return isDumb
+            ? null
+            : AnsiConsole.Create(new() { Out = new AnsiConsoleOutput(writer), Ansi = AnsiSupport.Yes, Interactive = InteractionSupport.Yes });
     }
 }

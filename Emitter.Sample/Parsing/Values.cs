@@ -8,7 +8,9 @@ internal static class Values
 {
     private static readonly string[] TimeFormats = ["yyyy-MM-dd", "yyyy-MM-dd'T'HH:mmK", "yyyy-MM-dd'T'HH:mm:ss.FFFFFFFK"];
 
-    /// <summary>A switch. Left to itself, the parser would take a following <c>true</c> or <c>false</c> for its value and not for the message.</summary>
+    /// <summary>
+    /// A switch. Left to itself, the parser would take a following <c>true</c> or <c>false</c> for its value and not for the message.
+    /// </summary>
     public static Option<bool> Flag(string name, string description) => new(name) { Description = description, Arity = ArgumentArity.Zero };
 
     public static Option<int?> Number(string name, string description, int min, int max = int.MaxValue) =>
@@ -26,7 +28,9 @@ internal static class Values
     {
         string[] names = [.. choices.Select(choice => choice.Name)];
         return Parsed(name, string.Join('|', names), description, string.Join(" or ", names),
-            text => choices.Where(choice => choice.Name.Equals(text, StringComparison.OrdinalIgnoreCase)).Select(choice => (T?)choice.Value).FirstOrDefault());
+            text =>
+            choices.Where(choice => choice.Name.Equals(text, StringComparison.OrdinalIgnoreCase)).Select(choice => (T?)choice.Value)
+                .FirstOrDefault());
     }
 
     /// <summary>An option whose parser returns null for a wrong value.</summary>
@@ -61,8 +65,11 @@ internal static class Values
 
     // A bare number could be a year, Unix time or an age, so an age needs its unit.
     private static DateTimeOffset? ParseTime(string text) =>
-        DateTimeOffset.TryParseExact(text.Replace(' ', 'T'), TimeFormats, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out DateTimeOffset time)
-            ? time
-        : text.All(char.IsAsciiDigit) ? null
+        DateTimeOffset.TryParseExact(
+            text.Replace(' ', 'T'),
+            TimeFormats,
+            CultureInfo.InvariantCulture,
+            DateTimeStyles.AssumeUniversal,
+            out DateTimeOffset time) ? time : text.All(char.IsAsciiDigit) ? null
         : DateTimeOffset.UtcNow - ParseDuration(text);
 }

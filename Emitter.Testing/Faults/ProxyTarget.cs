@@ -32,7 +32,8 @@ internal sealed class ProxyTarget
             return new ProxyTarget(uri, hasScheme, [IPAddress.Loopback, IPAddress.IPv6Loopback]);
         if (IPAddress.TryParse(uri.Host, out IPAddress? address) && IPAddress.IsLoopback(address))
             return new ProxyTarget(uri, hasScheme, [address]);
-        throw new ArgumentException($"FaultProxy forwards to loopback only (localhost, 127.0.0.1 or [::1]), not to '{uri.Host}'.", nameof(targetEndpoint));
+        throw new ArgumentException(
+            $"FaultProxy forwards to loopback only (localhost, 127.0.0.1 or [::1]), not to '{uri.Host}'.", nameof(targetEndpoint));
     }
 
     public string EndpointAt(int port) => $"{_beforePort}:{port}{_afterPort}";

@@ -5,7 +5,8 @@ namespace Emitter.Testing.Net;
 /// <summary>MQTT over WebSocket, where message boundaries mean nothing.</summary>
 internal sealed class WebSocketTransport(Stream stream) : ITransport
 {
-    private readonly WebSocket _socket = WebSocket.CreateFromStream(stream, isServer: true, WebSocketUpgrade.Subprotocol, Timeout.InfiniteTimeSpan);
+    private readonly WebSocket _socket = WebSocket.CreateFromStream(
+        stream, isServer: true, WebSocketUpgrade.Subprotocol, Timeout.InfiniteTimeSpan);
 
     public async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken)
     {

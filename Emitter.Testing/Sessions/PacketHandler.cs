@@ -80,7 +80,9 @@ internal sealed class PacketHandler
     {
         ushort id = packet.PacketIdentifier;
         byte[] payload = packet.Payload.ToArray();
-        Topic? topic = packet.Topic.Length <= LinkRequest.MaxNameLength ? _session.Links.GetValueOrDefault(packet.Topic) : _topics.Parse(packet.Topic);
+        Topic? topic = packet.Topic.Length <= LinkRequest.MaxNameLength
+            ? _session.Links.GetValueOrDefault(packet.Topic)
+            : _topics.Parse(packet.Topic);
         if (topic is null)
         {
             await SendErrorAsync(id, Refusal.BadTopic).ConfigureAwait(false);

@@ -123,7 +123,8 @@ public class LifecycleTests
         await bench.Client.SubscribeAsync($"{bench.Key}/a/");
         WireClient sender = await bench.ConnectAsync(scheme: scheme);
 
-        await sender.SendAsync(WirePacket.Join(Enumerable.Range(1, 130).Select(i => WirePacket.Message($"{bench.Key}/a/", new string('x', 100), 1, i))));
+        await sender.SendAsync(
+            WirePacket.Join(Enumerable.Range(1, 130).Select(i => WirePacket.Message($"{bench.Key}/a/", new string('x', 100), 1, i))));
         sender.Dispose();
 
         await Patience.UntilAsync(() => bench.Broker.ConnectionCount == 1);
@@ -160,7 +161,8 @@ public class LifecycleTests
         WireClient client = await bench.ConnectAsync([0x10, 17, 0, 4, .. "MQTT"u8, 5, 2, 0, 60, 3, 0x21, 0, 9, 0, 1, (byte)'c']);
 
         // The empty property list of MQTT 5 becomes the first byte of the payload.
-        List<WirePacket> replies = await client.PublishAsync("emitter/keygen/", $$"""{{'\0'}}{"key":"{{bench.Broker.MasterKey}}","channel":"a/"}""");
+        List<WirePacket> replies = await client.PublishAsync(
+            "emitter/keygen/", $$"""{{'\0'}}{"key":"{{bench.Broker.MasterKey}}","channel":"a/"}""");
         Assert.That((int)replies.Single().Json["status"], Is.EqualTo(400));
     }
 }

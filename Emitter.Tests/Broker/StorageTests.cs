@@ -40,7 +40,8 @@ public class StorageTests
         Assert.That(OldestFirst(local).Select(NumberIn), Is.EqualTo(Enumerable.Range(15, 25)));
         byte[] id = IdOf(local[0]);
         Assert.That(id[20..], Is.EqualTo(IdOf(real[0])[20..]), "the level's hash");
-        Assert.That(0xFFFFFFFFL - BinaryPrimitives.ReadUInt32BigEndian(id.AsSpan(4)) + 1_514_764_800, Is.EqualTo(bench.Clock.GetUtcNow().ToUnixTimeSeconds()));
+        Assert.That(0xFFFFFFFFL - BinaryPrimitives.ReadUInt32BigEndian(id.AsSpan(4)) + 1_514_764_800,
+            Is.EqualTo(bench.Clock.GetUtcNow().ToUnixTimeSeconds()));
     }
 
     [TestCase("m/", 1)]
@@ -127,14 +128,16 @@ public class StorageTests
 
     private static async Task StoreAsync(Bench bench, int first, int count, Func<int, string> channel, int ttl = 600)
     {
-        await bench.Client.SendAsync(WirePacket.Join(Enumerable.Range(first, count).Select(i => WirePacket.Message($"{bench.Key}/{channel(i)}?ttl={ttl}", $"{i}"))));
+        await bench.Client.SendAsync(
+            WirePacket.Join(Enumerable.Range(first, count).Select(i => WirePacket.Message($"{bench.Key}/{channel(i)}?ttl={ttl}", $"{i}"))));
         Assert.That(await bench.Client.DrainAsync(), Is.Empty);
     }
 
     private static async Task<JsonNode[]> PageAsync(Bench bench, string channel, string startFromID = null) =>
         [.. (await bench.Client.RequestAsync("history", new { channel = $"{bench.Key}/{channel}", startFromID }))["messages"].AsArray()];
 
-    private static JsonNode[] OldestFirst(JsonNode[] page) => [.. page.OrderByDescending(message => Convert.ToHexString(IdOf(message)), StringComparer.Ordinal)];
+    private static JsonNode[] OldestFirst(JsonNode[] page) =>
+        [.. page.OrderByDescending(message => Convert.ToHexString(IdOf(message)), StringComparer.Ordinal)];
 
     private static byte[] IdOf(JsonNode message) => Convert.FromBase64String((string)message["id"]);
 

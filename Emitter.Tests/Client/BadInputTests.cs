@@ -11,8 +11,10 @@ public class BadInputTests
     {
         (string Channel, string Fault)[] channels =
         [
-            ("a b", "' ' (U+0020) at position 2"), ("/café", "'é' (U+00E9) at position 5"), ("a/😀", "U+1F600"), ("a\n", "U+000A"), ("a//b", "empty level at position 3"),
-            ("a//", "empty level"), ("//", "empty level"), ("", "is empty"), ("/", "is empty"), ("a+/b", "whole level"), ("a/#/b", "last level"), ("a/*", "'+' stands for"),
+            ("a b", "' ' (U+0020) at position 2"), ("/café", "'é' (U+00E9) at position 5"), ("a/😀", "U+1F600"), ("a\n", "U+000A"),
+            ("a//b", "empty level at position 3"),
+            ("a//", "empty level"), ("//", "empty level"), ("", "is empty"), ("/", "is empty"), ("a+/b", "whole level"), ("a/#/b", "last level"),
+            ("a/*", "'+' stands for"),
             ("a/?ttl=5", "options"), ("emitter", "reserved"), ("/emitter/error/", "reserved"), ($"{Key}/a", "contains the key"),
         ];
         foreach ((string channel, string fault) in channels)
@@ -36,9 +38,11 @@ public class BadInputTests
         yield return Case("oversized", c => c.PublishAsync(Key, "a", new byte[65_536]).AsTask(), "limit is 65536");
         yield return Case("oversized text", c => c.PublishAsync(Key, "a", new string('é', 40_000)).AsTask(), "limit is 65536");
         yield return Case("ignored time", c => c.SubscribeAsync(Key, "a", new SubscribeOptions { From = DateTimeOffset.UnixEpoch }), "2018");
-        yield return Case("history time", async c => await c.GetHistoryAsync(Key, "a", new() { Until = DateTimeOffset.MaxValue }).ToListAsync(), "2066");
+        yield return Case(
+            "history time", async c => await c.GetHistoryAsync(Key, "a", new() { Until = DateTimeOffset.MaxValue }).ToListAsync(), "2066");
         yield return Case("history id", async c => await c.GetHistoryAsync(Key, "a", new() { Before = "?" }).ToListAsync(), "Id");
-        yield return Case("shared replay", c => c.SubscribeAsync(Key, "a", new SubscribeOptions { ShareGroup = "g", CatchUp = true }), "share group");
+        yield return Case(
+            "shared replay", c => c.SubscribeAsync(Key, "a", new SubscribeOptions { ShareGroup = "g", CatchUp = true }), "share group");
         yield return Case("group name", c => c.SubscribeAsync(Key, "a", new SubscribeOptions { ShareGroup = "g/h" }), "position 2");
         yield return Case("link name", c => c.CreateLinkAsync(Key, "a", new LinkOptions { Name = "abc" }), "one or two");
         yield return Case("roster wildcard", c => c.TrackPresenceAsync(Key, "a/+"), "concrete");
@@ -130,8 +134,10 @@ public class BadInputTests
         var good = new EmitterOptions { Endpoints = ["localhost"] };
         (EmitterOptions, string)[] cases =
         [
-            (new EmitterOptions(), "Endpoints"), (good with { KeepAlive = TimeSpan.FromMinutes(2) }, "KeepAlive"), (good with { OperationTimeout = Timeout.InfiniteTimeSpan }, "OperationTimeout"),
-            (good with { Tls = new() }, "mqtts://"), (good with { Will = new(Key, "a/+", "x") }, "wildcard"), (good with { Will = new(Key, "a", new byte[70_000]) }, "too large"),
+            (new EmitterOptions(), "Endpoints"), (good with { KeepAlive = TimeSpan.FromMinutes(2) }, "KeepAlive"),
+            (good with { OperationTimeout = Timeout.InfiniteTimeSpan }, "OperationTimeout"),
+            (good with { Tls = new() }, "mqtts://"), (good with { Will = new(Key, "a/+", "x") }, "wildcard"),
+            (good with { Will = new(Key, "a", new byte[70_000]) }, "too large"),
         ];
         foreach ((EmitterOptions options, string name) in cases)
             Assert.That(() => new EmitterClient(options), Throws.InstanceOf<ArgumentException>().With.Message.Contains(name));

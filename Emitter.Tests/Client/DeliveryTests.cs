@@ -12,7 +12,8 @@ public class DeliveryTests
         ChannelKey readOnly = await rig.MakeKeyAsync(KeyAccess.Read);
         for (int i = 0; i < 2; i++)
         {
-            EmitterException error = await Wait.FailureAsync(() => rig.Admin.PublishAsync(readOnly, rig.Root + "a", "x", new() { Delivery = delivery }).AsTask());
+            EmitterException error = await Wait.FailureAsync(
+                () => rig.Admin.PublishAsync(readOnly, rig.Root + "a", "x", new() { Delivery = delivery }).AsTask());
             Assert.That(error.Message, Does.Contain($"publish to '{rig.Root}a/'").And.Contain("Write permission"));
             Assert.That((error.Status, error.MayHaveBeenSent), Is.EqualTo((401, false)));
         }
@@ -77,7 +78,8 @@ public class DeliveryTests
         EmitterClient client = await rig.ConnectAsync(options => options with { MaxSendQueueBytes = 20_000 });
         await client.PublishAsync(rig.Key, rig.Root, "0");
 
-        await Task.WhenAll(Numbers.From(1, 5000).Select((text, i) => client.PublishAsync(rig.Key, rig.Root, text, i % 7 == 0 ? Rig.Confirmed : null).AsTask()));
+        await Task.WhenAll(
+            Numbers.From(1, 5000).Select((text, i) => client.PublishAsync(rig.Key, rig.Root, text, i % 7 == 0 ? Rig.Confirmed : null).AsTask()));
 
         await got.WaitAsync(5001);
         Assert.That(got.Texts, Is.EqualTo(Numbers.From(0, 5001)));

@@ -33,8 +33,10 @@ public class DesktopTests
 
         await rig.PublishAsync("a", "1", "2");
 
-        string[] expected = ["state", "State", "error", $"{NotifyCollectionChangedAction.Add} 0 of 1", "Count", "Members", "presence", "message", "resumed"];
-        await Wait.UntilAsync(() => calls.Items.Select(call => call.What).ToHashSet().SetEquals(expected) && calls.Items.Count(call => call.What == "error") == 2);
+        string[] expected =
+            ["state", "State", "error", $"{NotifyCollectionChangedAction.Add} 0 of 1", "Count", "Members", "presence", "message", "resumed"];
+        await Wait.UntilAsync(
+            () => calls.Items.Select(call => call.What).ToHashSet().SetEquals(expected) && calls.Items.Count(call => call.What == "error") == 2);
         Assert.That(calls.Items.Where(call => !call.OnWindow), Is.Empty);
         rig.Expect(EmitterErrorKind.HandlerFailed);
     }

@@ -200,7 +200,11 @@ public class HandlerTests
         await using var server = new ScriptedServer();
         await using EmitterClient client = await server.ConnectAsync();
         TaskCompletionSource never = new();
-        Task subscribing = client.SubscribeAsync(Rig.UnknownKey, "a", async _ => await never.Task, new SubscribeOptions { MaxQueueBytes = 120_000, Overflow = OverflowPolicy.PauseConnection });
+        Task subscribing = client.SubscribeAsync(
+            Rig.UnknownKey,
+            "a",
+            async _ => await never.Task,
+            new SubscribeOptions { MaxQueueBytes = 120_000, Overflow = OverflowPolicy.PauseConnection });
         await (await server.NextAsync()).AcknowledgeAsync();
         await subscribing;
 

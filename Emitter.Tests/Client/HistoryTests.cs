@@ -83,7 +83,8 @@ public class HistoryTests
         await rig.PublishAsync("h", Rig.Stored, Numbers.From(0, 100));
         ChannelKey key = await rig.MakeKeyAsync(KeyAccess.ReadWrite);
 
-        Assert.That((await Wait.FailureAsync(async () => await rig.Admin.GetHistoryAsync(key, rig.Root).ToListAsync())).Message, Does.Contain("Load permission"));
+        Assert.That((await Wait.FailureAsync(async () => await rig.Admin.GetHistoryAsync(key, rig.Root).ToListAsync())).Message,
+            Does.Contain("Load permission"));
         Assert.That((await Wait.FailureAsync(() => ReadAsync(rig, new() { MaxBufferBytes = 1000 }))).Message, Does.Contain("NewestFirst"));
         Assert.That((await Wait.FailureAsync(() => ReadAsync(old, new()))).Message, Does.Contain("does not have the 'history' request"));
     }
@@ -102,12 +103,14 @@ public class HistoryTests
     [Test]
     public async Task The_real_brokers_shuffled_reply_is_put_in_publish_order()
     {
-        string path = Directory.GetFiles(Path.Combine(AppContext.BaseDirectory, "Recordings"), "history-out-of-order.json", SearchOption.AllDirectories).Single();
+        string path = Directory.GetFiles(
+            Path.Combine(AppContext.BaseDirectory, "Recordings"), "history-out-of-order.json", SearchOption.AllDirectories).Single();
         await using var server = new ScriptedServer();
         await using EmitterClient client = await server.ConnectAsync();
 
         ValueTask<List<StoredMessage>> reading = client.GetHistoryAsync(Rig.UnknownKey, "meter").ToListAsync();
-        await (await server.NextAsync()).ReplyAsync($"\"messages\":{JsonNode.Parse(await File.ReadAllTextAsync(path))["messages"].ToJsonString()}");
+        await (await server.NextAsync()).ReplyAsync(
+            $"\"messages\":{JsonNode.Parse(await File.ReadAllTextAsync(path))["messages"].ToJsonString()}");
         Heard second = await server.NextAsync();
         await second.ReplyAsync(""" "messages":[] """);
 
@@ -116,5 +119,6 @@ public class HistoryTests
         Assert.That((string)JsonNode.Parse(second.Text)["startFromID"], Is.EqualTo(stored[0].Id));
     }
 
-    private static Task<List<StoredMessage>> ReadAsync(Rig rig, HistoryOptions options) => rig.Admin.GetHistoryAsync(rig.Key, rig.Root + "h", options).ToListAsync().AsTask();
+    private static Task<List<StoredMessage>> ReadAsync(Rig rig, HistoryOptions options) =>
+        rig.Admin.GetHistoryAsync(rig.Key, rig.Root + "h", options).ToListAsync().AsTask();
 }

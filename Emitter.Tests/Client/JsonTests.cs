@@ -29,7 +29,8 @@ public class JsonTests
     }
 
     [Test]
-    public async Task Any_casing_or_byte_order_mark_parses_and_a_bad_payload_is_reported_and_skipped([Values("reflection", "generated", "awaited", "stream")] string how)
+    public async Task Any_casing_or_byte_order_mark_parses_and_a_bad_payload_is_reported_and_skipped(
+        [Values("reflection", "generated", "awaited", "stream")] string how)
     {
         await using Rig rig = await Rig.StartAsync();
         Recorder<Message<Reading>> got = new();
@@ -50,6 +51,7 @@ public class JsonTests
 
         rig.Expect(EmitterErrorKind.InvalidPayload);
         Assert.That(await got.WaitAsync(4), Is.All.EqualTo(new Message<Reading>(rig.Root + "good/", Warm)));
-        Assert.That((await rig.Errors.WaitAsync(4)).Select(error => (error.Kind, error.Channel)), Is.All.EqualTo((EmitterErrorKind.InvalidPayload, rig.Root + "bad/")));
+        Assert.That((await rig.Errors.WaitAsync(4)).Select(error => (error.Kind, error.Channel)),
+            Is.All.EqualTo((EmitterErrorKind.InvalidPayload, rig.Root + "bad/")));
     }
 }

@@ -9,7 +9,8 @@ public class KeyTests
     public async Task Concurrent_requests_each_get_their_own_key()
     {
         await using Rig rig = await Rig.StartAsync();
-        GeneratedKey[] made = await Task.WhenAll(Numbers.From(0, 500).Select(n => rig.Admin.GenerateKeyAsync(rig.MasterKey, rig.Root + n, KeyAccess.Write)));
+        GeneratedKey[] made = await Task.WhenAll(
+            Numbers.From(0, 500).Select(n => rig.Admin.GenerateKeyAsync(rig.MasterKey, rig.Root + n, KeyAccess.Write)));
 
         Assert.That(made.Select(key => key.Channel), Is.EqualTo(Numbers.From(0, 500).Select(n => $"{rig.Root}{n}/")));
         await Task.WhenAll(made.Select(key => rig.Admin.PublishAsync(key.Key, key.Channel, "x", Rig.Confirmed).AsTask()));
@@ -41,7 +42,8 @@ public class KeyTests
 
         clock.Advance(TimeSpan.FromSeconds(62));
 
-        Assert.That((await Wait.FailureAsync(() => rig.Admin.PublishAsync(key, rig.Root, "late", Rig.Confirmed).AsTask())).Message, Does.Contain("expired"));
+        Assert.That((await Wait.FailureAsync(() => rig.Admin.PublishAsync(key, rig.Root, "late", Rig.Confirmed).AsTask())).Message,
+            Does.Contain("expired"));
     }
 
     [Test]
@@ -98,7 +100,8 @@ public class KeyTests
             WebSocket = new WebSocketOptions { Proxy = new Uri($"http://me:{Rig.UnknownKey}@localhost:1") },
         };
 
-        Assert.That($"{key} {new GeneratedKey(key, "a/")} {options} {System.Text.Json.JsonSerializer.Serialize(key)}", Does.Not.Contain(Rig.UnknownKey));
+        Assert.That($"{key} {new GeneratedKey(key, "a/")} {options} {System.Text.Json.JsonSerializer.Serialize(key)}",
+            Does.Not.Contain(Rig.UnknownKey));
         Assert.That(key.Reveal(), Is.EqualTo(Rig.UnknownKey));
     }
 }

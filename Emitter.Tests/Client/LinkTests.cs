@@ -12,7 +12,8 @@ public class LinkTests
         await using Rig rig = await Rig.StartAsync();
         Messages got = new();
         ChannelLink plain = await rig.Admin.CreateLinkAsync(rig.Key, rig.Root + "t", got.Add);
-        ChannelLink stored = await rig.Admin.CreateLinkAsync(rig.Key, rig.Root + "t", new LinkOptions { Name = "s", Publish = Rig.Stored with { Echo = false } });
+        ChannelLink stored = await rig.Admin.CreateLinkAsync(
+            rig.Key, rig.Root + "t", new LinkOptions { Name = "s", Publish = Rig.Stored with { Echo = false } });
 
         await stored.PublishAsync("kept");
         await plain.PublishAsync("1");

@@ -50,7 +50,8 @@ public class PacingTests
         }
 
         await got.WaitAsync(20);
-        Assert.That(proxy.BytesToBroker - before, Is.EqualTo(20 * WirePacket.Message($"{rig.Key.Reveal()}/{rig.Root}o/", "x", qos: 1, id: 1).Length));
+        Assert.That(proxy.BytesToBroker - before,
+            Is.EqualTo(20 * WirePacket.Message($"{rig.Key.Reveal()}/{rig.Root}o/", "x", qos: 1, id: 1).Length));
     }
 
     [Test]

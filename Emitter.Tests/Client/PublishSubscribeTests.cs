@@ -43,7 +43,8 @@ public class PublishSubscribeTests
     [Test]
     public async Task The_mqtt_matcher_routes_by_exact_depth()
     {
-        await using Rig rig = await Rig.StartLocalAsync(new() { Matcher = BrokerMatcher.Mqtt }, options => options with { Matcher = Matcher.Mqtt });
+        await using Rig rig = await Rig.StartLocalAsync(
+            new() { Matcher = BrokerMatcher.Mqtt }, options => options with { Matcher = Matcher.Mqtt });
         Messages exact = new(), below = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a", exact.Add);
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a/#", below.Add);
@@ -57,7 +58,8 @@ public class PublishSubscribeTests
     }
 
     [Test]
-    public async Task Bytes_arrive_unchanged_although_the_publisher_reuses_its_buffer([Values] Delivery delivery, [Values(0, 1, 300, 60_000)] int size)
+    public async Task Bytes_arrive_unchanged_although_the_publisher_reuses_its_buffer(
+        [Values] Delivery delivery, [Values(0, 1, 300, 60_000)] int size)
     {
         await using Rig rig = await Rig.StartAsync();
         Messages got = new();
@@ -73,7 +75,8 @@ public class PublishSubscribeTests
         }
         await Task.WhenAll(calls);
 
-        Assert.That((await got.WaitAsync(20)).Select(message => Convert.ToBase64String(message.Payload.Span)), Is.EqualTo(sent.Select(Convert.ToBase64String)));
+        Assert.That((await got.WaitAsync(20)).Select(message => Convert.ToBase64String(message.Payload.Span)),
+            Is.EqualTo(sent.Select(Convert.ToBase64String)));
     }
 
     [Test]
@@ -187,8 +190,10 @@ public class PublishSubscribeTests
         await rig.PublishAsync("a/b", "x");
         await allowed.WaitAsync(1);
 
-        Assert.That((error.Kind, error.Status, error.IsTransient, error.Channel), Is.EqualTo((EmitterErrorKind.Refused, 401, false, rig.Root + "a/b/")));
-        Assert.That(error.Message, Does.Contain($"subscribe to '{rig.Root}a/b/'").And.Contain("Read permission").And.Not.Contain(writeOnly.Reveal()));
+        Assert.That((error.Kind, error.Status, error.IsTransient, error.Channel),
+            Is.EqualTo((EmitterErrorKind.Refused, 401, false, rig.Root + "a/b/")));
+        Assert.That(error.Message,
+            Does.Contain($"subscribe to '{rig.Root}a/b/'").And.Contain("Read permission").And.Not.Contain(writeOnly.Reveal()));
         Assert.That(refused.Items, Is.Empty);
     }
 

@@ -9,7 +9,8 @@ namespace Emitter.Tests.Client;
 public class ReplayTests
 {
     [Test]
-    public async Task Each_new_handler_gets_the_retained_message_and_earlier_ones_do_not_get_it_again([Values] BrokerDialect dialect, [Values(1, 60_000)] int size)
+    public async Task Each_new_handler_gets_the_retained_message_and_earlier_ones_do_not_get_it_again(
+        [Values] BrokerDialect dialect, [Values(1, 60_000)] int size)
     {
         await using Rig rig = await Rig.StartAsync(dialect);
         string retained = new('r', size);
@@ -73,7 +74,10 @@ public class ReplayTests
         await rig.PublishAsync("a", "end");
 
         foreach (Messages got in handlers)
-            Assert.That((await got.BeforeAsync("end")).Select(text => int.Parse(text, CultureInfo.InvariantCulture)), Is.EqualTo(Enumerable.Range(0, published)));
+        {
+            Assert.That((await got.BeforeAsync("end")).Select(text => int.Parse(text, CultureInfo.InvariantCulture)),
+                Is.EqualTo(Enumerable.Range(0, published)));
+        }
     }
 
     [Test]
@@ -89,7 +93,8 @@ public class ReplayTests
         }
         Messages got = new();
 
-        await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { From = start.AddSeconds(10), Until = start.AddSeconds(30) });
+        await rig.Admin.SubscribeAsync(
+            rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { From = start.AddSeconds(10), Until = start.AddSeconds(30) });
         await rig.PublishAsync("a", "end");
 
         Assert.That(await got.BeforeAsync("end"), Is.EqualTo(Numbers.From(1, 3)));
@@ -116,8 +121,10 @@ public class ReplayTests
         ChannelKey noLoad = await rig.MakeKeyAsync(KeyAccess.Read);
         Messages got = new();
 
-        EmitterException refused = await Wait.FailureAsync(() => rig.Admin.SubscribeAsync(noLoad, rig.Root + "a", got.Add, new SubscribeOptions { Last = 5 }));
-        EmitterException tooMuch = await Wait.FailureAsync(() => rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { Last = 100, MaxReplayBytes = 1000 }));
+        EmitterException refused = await Wait.FailureAsync(
+            () => rig.Admin.SubscribeAsync(noLoad, rig.Root + "a", got.Add, new SubscribeOptions { Last = 5 }));
+        EmitterException tooMuch = await Wait.FailureAsync(
+            () => rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { Last = 100, MaxReplayBytes = 1000 }));
 
         Assert.That(refused.Message, Does.Contain("Load permission"));
         Assert.That(tooMuch.Message, Does.Contain("MaxReplayBytes"));
@@ -128,7 +135,8 @@ public class ReplayTests
     [Test]
     public async Task With_the_mqtt_matcher_a_replay_counts_only_what_the_subscription_matches()
     {
-        await using Rig rig = await Rig.StartLocalAsync(new() { Matcher = BrokerMatcher.Mqtt }, options => options with { Matcher = Matcher.Mqtt });
+        await using Rig rig = await Rig.StartLocalAsync(
+            new() { Matcher = BrokerMatcher.Mqtt }, options => options with { Matcher = Matcher.Mqtt });
         await rig.PublishAsync("a", Rig.Stored, "1", "2", "3");
         await rig.PublishAsync("a/b", Rig.Stored, "below", "below");
         Messages got = new();

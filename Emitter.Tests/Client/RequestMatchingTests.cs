@@ -24,7 +24,8 @@ public class RequestMatchingTests
     {
         var clock = new Clock();
         await using var server = new ScriptedServer();
-        await using EmitterClient client = await server.ConnectAsync(options => options with { TimeProvider = clock, OperationTimeout = TimeSpan.FromSeconds(2) });
+        await using EmitterClient client = await server.ConnectAsync(
+            options => options with { TimeProvider = clock, OperationTimeout = TimeSpan.FromSeconds(2) });
         using var cancellation = new CancellationTokenSource();
         Task<ConnectionInfo> abandoned = client.GetConnectionInfoAsync(cancellation.Token);
         Heard old = await server.NextAsync();
@@ -122,7 +123,8 @@ public class RequestMatchingTests
         await rig.Admin.PresenceSubscribeAsync(all, "room", events.Add, new PresenceOptions { InitialStatus = false });
 
         using Broker.Support.WireClient publisher = await Broker.Support.WireClient.ConnectAsync(rig.Endpoint);
-        await publisher.PublishAsync($"{all.Reveal()}/emitter/presence/", """{"time":1,"event":"subscribe","channel":"room/","who":{"id":"X","username":"forged"}}""");
+        await publisher.PublishAsync(
+            $"{all.Reveal()}/emitter/presence/", """{"time":1,"event":"subscribe","channel":"room/","who":{"id":"X","username":"forged"}}""");
         await (await rig.ConnectAsync(options => options with { Username = "real" })).SubscribeAsync(all, "room", _ => { });
 
         Assert.That((await events.WaitAsync(1)).Select(change => change.Who[0].Username), Is.EqualTo(["real"]));

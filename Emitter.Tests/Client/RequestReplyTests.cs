@@ -16,7 +16,8 @@ public class RequestReplyTests
         EmitterClient device = await rig.ConnectAsync(options => options with { Matcher = matcher });
         await device.RespondAsync(rig.Key, rig.Root + "d/+", request => Encoding.UTF8.GetBytes($"{request.Channel} {request.Text}"));
 
-        Message[] replies = await Task.WhenAll(Enumerable.Range(0, 1000).Select(i => rig.Admin.RequestAsync(rig.Key, $"{rig.Root}d/{i % 3}", $"{i}")));
+        Message[] replies = await Task.WhenAll(
+            Enumerable.Range(0, 1000).Select(i => rig.Admin.RequestAsync(rig.Key, $"{rig.Root}d/{i % 3}", $"{i}")));
 
         Assert.That(replies.Select(reply => reply.Text), Is.EqualTo(Enumerable.Range(0, 1000).Select(i => $"{rig.Root}d/{i % 3}/ {i}")));
     }
@@ -25,15 +26,20 @@ public class RequestReplyTests
     public async Task A_reply_a_responders_error_and_a_timeout_are_distinct()
     {
         await using Rig rig = await Rig.StartAsync();
-        await rig.Admin.RespondJsonAsync<int, Reading>(rig.Key, rig.Root + "d1", request => new Reading("d1", request.Value >= 0 ? request.Value : throw new InvalidOperationException("too cold")));
+        await rig.Admin.RespondJsonAsync<int, Reading>(
+            rig.Key,
+            rig.Root + "d1",
+            request => new Reading("d1", request.Value >= 0 ? request.Value : throw new InvalidOperationException("too cold")));
 
         Reading reply = await rig.Admin.RequestJsonAsync<int, Reading>(rig.Key, rig.Root + "d1", 4);
         EmitterException failed = await Wait.FailureAsync(() => rig.Admin.RequestJsonAsync<int, Reading>(rig.Key, rig.Root + "d1", -1));
         EmitterException unparsed = await Wait.FailureAsync(() => rig.Admin.RequestAsync(rig.Key, rig.Root + "d1", "{"));
-        EmitterException silent = await Wait.FailureAsync(() => rig.Admin.RequestAsync(rig.Key, rig.Root + "nobody", "x", new() { Timeout = TimeSpan.FromMilliseconds(200) }));
+        EmitterException silent = await Wait.FailureAsync(
+            () => rig.Admin.RequestAsync(rig.Key, rig.Root + "nobody", "x", new() { Timeout = TimeSpan.FromMilliseconds(200) }));
 
         Assert.That(reply, Is.EqualTo(new Reading("d1", 4)));
-        Assert.That((failed.Kind, unparsed.Kind, silent.Kind), Is.EqualTo((EmitterErrorKind.ResponderFailed, EmitterErrorKind.ResponderFailed, EmitterErrorKind.Timeout)));
+        Assert.That((failed.Kind, unparsed.Kind, silent.Kind),
+            Is.EqualTo((EmitterErrorKind.ResponderFailed, EmitterErrorKind.ResponderFailed, EmitterErrorKind.Timeout)));
         Assert.That(failed.Message, Does.Contain("too cold"));
         await rig.ExpectAsync(EmitterErrorKind.HandlerFailed);
         await rig.ExpectAsync(EmitterErrorKind.InvalidPayload);
@@ -45,7 +51,9 @@ public class RequestReplyTests
         await using Rig rig = await Rig.StartAsync();
         EmitterClient foreign = await rig.ConnectAsync();
         await foreign.SubscribeAsync(rig.Key, rig.Root + "d1/$request", request =>
-            foreign.PublishAsync(rig.Key, request.Channel.Replace("/$request/", "/$reply/", StringComparison.Ordinal) + (request.Payload.IsEmpty ? "error" : ""), request.Payload));
+            foreign.PublishAsync(
+                rig.Key, request.Channel.Replace("/$request/", "/$reply/", StringComparison.Ordinal) + (request.Payload.IsEmpty ? "error" : ""),
+                request.Payload));
 
         Message reply = await rig.Admin.RequestAsync(rig.Key, rig.Root + "d1", new byte[] { 0, 255 });
         EmitterException error = await Wait.FailureAsync(() => rig.Admin.RequestAsync(rig.Key, rig.Root + "d1", ""));
@@ -81,7 +89,9 @@ public class RequestReplyTests
         });
         await client.RequestAsync(rig.Key, rig.Root, "before");
 
-        await proxy.OutageAsync(client, () => Wait.FailureAsync(() => client.RequestAsync(rig.Key, rig.Root, "stale", new() { Timeout = TimeSpan.FromMilliseconds(50) })));
+        await proxy.OutageAsync(
+            client,
+            () => Wait.FailureAsync(() => client.RequestAsync(rig.Key, rig.Root, "stale", new() { Timeout = TimeSpan.FromMilliseconds(50) })));
         await client.RequestAsync(rig.Key, rig.Root, "after");
 
         Assert.That(commands.Texts, Is.EqualTo(["before", "after"]));

@@ -18,19 +18,25 @@ public class ReverseTrieTests
             var trie = new ReverseTrie<Tuple<int>>(matcher);
             var held = entries.Select((entry, i) => (Filter: entry.Item1, Stays: entry.Item2, Value: Tuple.Create(i))).ToList();
             held.ForEach(entry => trie.Add(entry.Filter, entry.Value));
-            Assert.That(held.Where(entry => !entry.Stays).All(entry => trie.Remove(entry.Filter, entry.Value) && !trie.Remove(entry.Filter, entry.Value)), Is.True);
+            Assert.That(
+                held.Where(entry => !entry.Stays).All(entry => trie.Remove(entry.Filter, entry.Value) && !trie.Remove(entry.Filter, entry.Value)),
+                Is.True);
             held.RemoveAll(entry => !entry.Stays);
 
             foreach (string channel in channels)
             {
                 List<Tuple<int>> matches = [];
                 trie.Match(channel, matches);
-                Assert.That(matches.Order().SequenceEqual(held.Where(entry => Naive(entry.Filter, channel, matcher)).Select(entry => entry.Value)), Is.True);
+                Assert.That(
+                    matches.Order().SequenceEqual(held.Where(entry => Naive(entry.Filter, channel, matcher)).Select(entry => entry.Value)),
+                    Is.True);
                 if (matches.Count > 0 && Naive(probe, channel, matcher))
                     Assert.That(trie.MayOverlap(probe), Is.True);
             }
 
-            int prefixes = held.SelectMany(entry => Enumerable.Range(0, entry.Filter.Length).Where(i => entry.Filter[i] == '/').Select(i => entry.Filter[..i])).Distinct().Count();
+            int prefixes = held.SelectMany(
+                entry =>
+                Enumerable.Range(0, entry.Filter.Length).Where(i => entry.Filter[i] == '/').Select(i => entry.Filter[..i])).Distinct().Count();
             Assert.That(trie.NodeCount, Is.EqualTo(prefixes), "empty nodes are pruned");
         }, iter: 2000, threads: 1);
     }

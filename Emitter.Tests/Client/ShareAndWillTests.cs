@@ -55,7 +55,8 @@ public class ShareAndWillTests
         await using Rig rig = await Rig.StartAsync();
         Messages got = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
-        EmitterClient device = await rig.ConnectAsync(options => options with { Will = new LastWill(rig.Key, rig.Root + "gone", "d1") { Retain = true } });
+        EmitterClient device = await rig.ConnectAsync(
+            options => options with { Will = new LastWill(rig.Key, rig.Root + "gone", "d1") { Retain = true } });
 
         await device.DisconnectAsync();
 

@@ -21,7 +21,8 @@ public class TransportTests
         Assume.That(!form.Contains('[') || HasIPv6Loopback());
         bool secure = form.Contains("s://") && !form.StartsWith("ws:", StringComparison.Ordinal);
         await using LocalBroker broker = await LocalBroker.StartAsync(new() { Certificate = secure ? Localhost : null });
-        await using var client = new EmitterClient(new EmitterOptions { Endpoints = [form.Replace("{0}", $"{broker.Port}")], Tls = secure ? Trusting : null });
+        await using var client = new EmitterClient(
+            new EmitterOptions { Endpoints = [form.Replace("{0}", $"{broker.Port}")], Tls = secure ? Trusting : null });
         Recorder<ConnectionStateChange> states = new();
         client.StateChanged += (_, change) => states.Add(change);
         await client.ConnectAsync();
@@ -45,7 +46,8 @@ public class TransportTests
         await using LocalBroker broker = await LocalBroker.StartAsync(new() { Certificate = Localhost });
 
         Assert.That(await FailureAsync($"{scheme}://localhost:{broker.Port}"), Does.Contain("not trusted").And.Contain("CertificateAuthority"));
-        Assert.That(await FailureAsync($"{scheme}://localhost:{broker.Port}", new() { CertificateAuthority = Certificates.Authority("Other") }), Does.Contain("not trusted"));
+        Assert.That(await FailureAsync($"{scheme}://localhost:{broker.Port}", new() { CertificateAuthority = Certificates.Authority("Other") }),
+            Does.Contain("not trusted"));
         Assert.That(await FailureAsync($"{scheme}://127.0.0.1:{broker.Port}", Trusting), Does.Contain("not for the name '127.0.0.1'"));
     }
 
@@ -54,7 +56,8 @@ public class TransportTests
     {
         await using LocalBroker broker = await LocalBroker.StartAsync(new() { Certificate = Localhost, ClientCertificateAuthority = Authority });
         string endpoint = $"{scheme}://localhost:{broker.Port}";
-        await using var client = new EmitterClient(new EmitterOptions { Endpoints = [endpoint], Tls = Trusting with { ClientCertificate = Certificates.Issue(Authority, "device") } });
+        await using var client = new EmitterClient(
+            new EmitterOptions { Endpoints = [endpoint], Tls = Trusting with { ClientCertificate = Certificates.Issue(Authority, "device") } });
 
         await client.ConnectAsync();
 
@@ -98,7 +101,8 @@ public class TransportTests
         await using var client = new EmitterClient(new EmitterOptions
         {
             Endpoints = [$"ws://localhost:{broker.Port}/some/path"],
-            WebSocket = new() { Proxy = new Uri($"http://{proxy.LocalEndpoint}"), Headers = new Dictionary<string, string> { ["X-Fleet"] = "north" } },
+            WebSocket =
+                new() { Proxy = new Uri($"http://{proxy.LocalEndpoint}"), Headers = new Dictionary<string, string> { ["X-Fleet"] = "north" } },
             Reconnect = false,
         });
 

@@ -24,7 +24,8 @@ internal sealed class ProgramTests
     [Test, Platform(Exclude = "Win")]
     public async Task Broker_takes_its_options_never_repeats_a_given_key_and_ends_on_a_signal()
     {
-        using var broker = new Tool(null, "broker", "--port", "0", "--master-key", DashKey, "--matcher", "mqtt", "--dialect", "v3.0", "--flush-rate", "1000");
+        using var broker = new Tool(
+            null, "broker", "--port", "0", "--master-key", DashKey, "--matcher", "mqtt", "--dialect", "v3.0", "--flush-rate", "1000");
         string endpoint = (await broker.ReadLineAsync())["Listening on ".Length..];
         string key = (await Tool.RunAsync(null,
             "keygen", "a/#", "--access", "rwlp", "--endpoint", endpoint, "--master-key", DashKey)).Succeeded().Lines.Single();
@@ -57,7 +58,8 @@ internal sealed class ProgramTests
     {
         await using Rig rig = await Rig.StartAsync();
 
-        var made = JsonNode.Parse((await Tool.RunAsync(rig, "keygen", rig.Root + "a", "--access", "write,presence", "--ttl", "1h", "--json")).Succeeded().Output);
+        var made = JsonNode.Parse(
+            (await Tool.RunAsync(rig, "keygen", rig.Root + "a", "--access", "write,presence", "--ttl", "1h", "--json")).Succeeded().Output);
 
         string key = (string)made["key"];
         await rig.Admin.PublishAsync(key, rig.Root + "a", "x", Rig.Confirmed);
@@ -86,6 +88,7 @@ internal sealed class ProgramTests
     {
         await using Rig rig = await Rig.StartAsync();
 
-        Assert.That((await Tool.RunAsync(rig, "pub", "--help")).Succeeded().Output, Does.Contain("EMITTER_KEY").And.Not.Contain(rig.Key.Reveal()));
+        Assert.That((await Tool.RunAsync(rig, "pub", "--help")).Succeeded().Output,
+            Does.Contain("EMITTER_KEY").And.Not.Contain(rig.Key.Reveal()));
     }
 }

@@ -56,7 +56,8 @@ internal sealed class PubTests
     [Test]
     public async Task A_named_encoding_is_used_and_empty_lines_can_be_kept()
     {
-        (await Tool.RunAsync(_rig, [0x80, 0xE9, 13, 10, 13, 10, (byte)'x', 13, 10], "pub", Channel, "--encoding", "windows-1252", "--keep-empty")).Succeeded();
+        (await Tool.RunAsync(_rig, [0x80, 0xE9, 13, 10, 13, 10, (byte)'x', 13, 10], "pub", Channel, "--encoding", "windows-1252", "--keep-empty"))
+            .Succeeded();
 
         Assert.That(await AllReceivedAsync(), Is.EqualTo(new[] { "€é", "", "x" }));
     }

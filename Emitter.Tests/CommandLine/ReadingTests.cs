@@ -24,7 +24,8 @@ internal sealed class ReadingTests
         await rig.Admin.PublishAsync(rig.Key, rig.Root + "live", Binary);
         await rig.PublishAsync("live", "beyond the count");
 
-        Assert.That((await sub.EndAsync()).Succeeded().Lines, Is.EqualTo(new[] { $"{rig.Root}[b]/\t{Tamed}", $"{rig.Root}live/\ta\\xFF\\u0000\\x9B" }));
+        Assert.That((await sub.EndAsync()).Succeeded().Lines,
+            Is.EqualTo(new[] { $"{rig.Root}[b]/\t{Tamed}", $"{rig.Root}live/\ta\\xFF\\u0000\\x9B" }));
     }
 
     [Test]
@@ -157,5 +158,6 @@ internal sealed class ReadingTests
         (await watch.TerminateAsync()).Succeeded();
     }
 
-    private static Task SubscribedAsync(Rig rig) => Wait.UntilAsync(async () => (await rig.Admin.PresenceStatusAsync(rig.Key, rig.Root + "a")).Who.Count == 1);
+    private static Task SubscribedAsync(Rig rig) =>
+        Wait.UntilAsync(async () => (await rig.Admin.PresenceStatusAsync(rig.Key, rig.Root + "a")).Who.Count == 1);
 }

@@ -77,7 +77,9 @@ internal sealed class Tool : IDisposable
         _process.StandardOutput.Close();
     }
 
-    /// <summary>Sends SIGTERM, which the program treats as Ctrl+C. SIGINT itself is ignored by whatever a shell starts in the background.</summary>
+    /// <summary>
+    /// Sends SIGTERM, which the program treats as Ctrl+C. SIGINT itself is ignored by whatever a shell starts in the background.
+    /// </summary>
     public async Task<Ending> TerminateAsync()
     {
         using var kill = Process.Start("sh", ["-c", "kill -TERM $0", _process.Id.ToString(CultureInfo.InvariantCulture)]);

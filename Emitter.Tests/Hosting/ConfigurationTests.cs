@@ -68,7 +68,8 @@ public class ConfigurationTests
             Hosts.Section("{ 'KeepAlive': null, 'Will': {}, 'Username': 'file' }"),
             (_, options) => options with { Endpoints = [broker.Endpoint], Username = options.Username + "+code", LoggerFactory = log });
 
-        Assert.That(read, Is.EqualTo(new EmitterOptions { Endpoints = read.Endpoints, Username = "file+code", LoggerFactory = log, RetryFirstConnect = true }));
+        Assert.That(read,
+            Is.EqualTo(new EmitterOptions { Endpoints = read.Endpoints, Username = "file+code", LoggerFactory = log, RetryFirstConnect = true }));
     }
 
     [TestCase("'@'", 1)]
@@ -111,7 +112,8 @@ public class ConfigurationTests
     {
         await using LocalBroker broker = await LocalBroker.StartAsync();
 
-        OptionsValidationException error = await FailureAsync(Hosts.Section($"{{ 'Endpoints': '{broker.Endpoint}', {setting.Replace("KEY", Key)} }}"));
+        OptionsValidationException error = await FailureAsync(
+            Hosts.Section($"{{ 'Endpoints': '{broker.Endpoint}', {setting.Replace("KEY", Key)} }}"));
 
         Assert.That(error.Message, Does.Contain(expected).And.Not.Contain("Parameter"));
         Assert.That(error.ToString(), Does.Not.Contain("secret"));
@@ -132,7 +134,8 @@ public class ConfigurationTests
     {
         IConfiguration section = Hosts.Section("{ 'Endpoints': ['localhost:0'] }", new() { ["Emitter:Endpoints"] = "127.0.0.1:0" });
 
-        Assert.That((await FailureAsync(section)).Message, Does.Contain("Emitter:Endpoints is a list in one configuration source and a single value in another"));
+        Assert.That((await FailureAsync(section)).Message,
+            Does.Contain("Emitter:Endpoints is a list in one configuration source and a single value in another"));
     }
 
     [Test]
@@ -142,7 +145,8 @@ public class ConfigurationTests
 
         OptionsValidationException error = await FailureAsync(Hosts.Section($"{{ 'KeepAlive': 5, 'Reconnect': 5 {strays} }}"));
 
-        Assert.That(error.Message, Does.Contain("Emitter:KeepAlive").And.Contain("Emitter:Reconnect").And.Contain("Emitter:Stray0").And.EndWith("and 4 more"));
+        Assert.That(error.Message,
+            Does.Contain("Emitter:KeepAlive").And.Contain("Emitter:Reconnect").And.Contain("Emitter:Stray0").And.EndWith("and 4 more"));
     }
 
     [Test]
@@ -166,7 +170,8 @@ public class ConfigurationTests
         Assert.That(error.OptionsName, Is.EqualTo("far"));
     }
 
-    private static async Task<EmitterOptions> ReadAsync(IConfiguration section, Func<IServiceProvider, EmitterOptions, EmitterOptions> configure = null)
+    private static async Task<EmitterOptions> ReadAsync(
+        IConfiguration section, Func<IServiceProvider, EmitterOptions, EmitterOptions> configure = null)
     {
         using IHost host = Hosts.Build(services => services.AddEmitter(section, configure));
         await host.StartAsync();

@@ -148,7 +148,8 @@ public class LifetimeTests
         IServiceCollection services = new ServiceCollection().AddClient("localhost").AddKeyedEmitter("a", _ => Hosts.Options("localhost"));
 
         Assert.That(() => services.AddClient("localhost"), Throws.InvalidOperationException.With.Message.Contains("AddKeyedEmitter"));
-        Assert.That(() => services.AddKeyedEmitter("a", _ => Hosts.Options("localhost")), Throws.InvalidOperationException.With.Message.Contains("'a'"));
+        Assert.That(() => services.AddKeyedEmitter("a", _ => Hosts.Options("localhost")),
+            Throws.InvalidOperationException.With.Message.Contains("'a'"));
     }
 
     private static async Task<Messages> ListenAsync(Rig rig)

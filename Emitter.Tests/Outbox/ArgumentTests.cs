@@ -23,7 +23,10 @@ public class ArgumentTests
         string key = rig.Rig.Key.Reveal();
 
         ArgumentException error = await Wait.FailureAsync<ArgumentException>(
-            () => outbox.EnqueueAsync(keyName.Replace("KEY", key), channel.Replace("KEY", key), new byte[bytes], new PublishOptions { Ttl = TimeSpan.FromSeconds(ttl) }));
+            () =>
+            outbox.EnqueueAsync(
+                keyName.Replace("KEY", key), channel.Replace("KEY", key), new byte[bytes],
+                new PublishOptions { Ttl = TimeSpan.FromSeconds(ttl) }));
 
         Assert.That(error.Message, Does.Contain(cause).And.Not.Contain(key));
         Assert.That(outbox.Counts.Pending, Is.Zero);
@@ -37,7 +40,8 @@ public class ArgumentTests
         string channel = rig.Rig.Root + "a/";
         int largest = 65_536 - 4 - $"{Rig.UnknownKey}/{channel}?ttl=600".Length;
 
-        await Wait.FailureAsync<ArgumentException>(() => rig.Rig.Admin.PublishAsync(rig.Rig.Key, channel, new byte[largest + 1], Rig.Stored).AsTask());
+        await Wait.FailureAsync<ArgumentException>(
+            () => rig.Rig.Admin.PublishAsync(rig.Rig.Key, channel, new byte[largest + 1], Rig.Stored).AsTask());
         await Wait.FailureAsync<ArgumentException>(() => outbox.EnqueueAsync("main", channel, new byte[largest + 1], Rig.Stored));
         await outbox.EnqueueAsync("main", channel, new byte[largest], Rig.Stored);
 
@@ -64,7 +68,10 @@ public class ArgumentTests
         ];
 
         foreach ((Func<OutboxOptions, OutboxOptions> spoil, string cause) in cases)
-            Assert.That((await Wait.FailureAsync<ArgumentException>(() => rig.OpenAsync(rig.Rig.Admin, configure: spoil))).Message, Does.Contain(cause));
+        {
+            Assert.That((await Wait.FailureAsync<ArgumentException>(() => rig.OpenAsync(rig.Rig.Admin, configure: spoil))).Message,
+                Does.Contain(cause));
+        }
         Assert.That(rig.Path, Does.Not.Exist);
     }
 

@@ -36,7 +36,8 @@ public class BoundTests
         await using OutboxRig rig = await StartAsync();
         rig.Rig.Expect(EmitterErrorKind.MessagesDropped);
         EmitterClient client = rig.Rig.Create();
-        EmitterOutbox outbox = await rig.OpenAsync(client, configure: options => options with { MaxBytes = TenMessages, Overflow = OutboxOverflow.DropOldest });
+        EmitterOutbox outbox = await rig.OpenAsync(
+            client, configure: options => options with { MaxBytes = TenMessages, Overflow = OutboxOverflow.DropOldest });
         foreach (string text in Numbers(100, 25))
             await rig.EnqueueAsync(outbox, "a", text);
 
@@ -53,7 +54,9 @@ public class BoundTests
         await using OutboxRig rig = await StartAsync();
         rig.Rig.Expect(EmitterErrorKind.Refused);
         EmitterOutbox outbox = await rig.OpenAsync(
-            rig.Rig.Admin, await rig.MakeKeyForAsync("g"), options => options with { MaxBytes = TenMessages, Overflow = OutboxOverflow.DropOldest });
+            rig.Rig.Admin,
+            await rig.MakeKeyForAsync("g"),
+            options => options with { MaxBytes = TenMessages, Overflow = OutboxOverflow.DropOldest });
         await rig.EnqueueAsync(outbox, "b", Numbers(100, 9));
         await rig.EnqueueAsync(outbox, "g", "one");
         await outbox.WaitUntilDrainedAsync();
@@ -91,7 +94,8 @@ public class BoundTests
         await using OutboxRig rig = await StartAsync();
         rig.Rig.Expect(EmitterErrorKind.MessagesDropped);
         EmitterClient client = rig.Rig.Create();
-        EmitterOutbox outbox = await rig.OpenAsync(client, configure: options => options with { MaxBytes = 2 * Mebibyte, Overflow = OutboxOverflow.DropOldest });
+        EmitterOutbox outbox = await rig.OpenAsync(
+            client, configure: options => options with { MaxBytes = 2 * Mebibyte, Overflow = OutboxOverflow.DropOldest });
 
         await rig.EnqueueAsync(outbox, "a", Enumerable.Repeat(new string('x', 32 * 1024), 640));
         Assert.That(rig.BytesOnDisk(), Is.InRange(2 * Mebibyte, 9 * Mebibyte));

@@ -144,7 +144,8 @@ public class DrainTests
     public async Task Disposing_on_a_frozen_link_ends_and_releases_those_who_wait()
     {
         await using OutboxRig rig = await StartAsync();
-        (EmitterClient client, FaultProxy proxy) = await rig.Rig.ConnectThroughProxyAsync(options => options with { FlushTimeout = TimeSpan.FromMilliseconds(50) });
+        (EmitterClient client, FaultProxy proxy) = await rig.Rig.ConnectThroughProxyAsync(
+            options => options with { FlushTimeout = TimeSpan.FromMilliseconds(50) });
         EmitterOutbox outbox = await rig.OpenAsync(client);
         proxy.Frozen = true;
         await rig.EnqueueAsync(outbox, "a", "kept");

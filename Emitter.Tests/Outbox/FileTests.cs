@@ -58,7 +58,8 @@ public class FileTests
     {
         await using OutboxRig rig = await StartAsync();
 
-        EmitterException error = await Wait.FailureAsync(() => rig.OpenAsync(rig.Rig.Admin, configure: options => options with { Path = Path.Combine(rig.Path, "x.db") }));
+        EmitterException error = await Wait.FailureAsync(
+            () => rig.OpenAsync(rig.Rig.Admin, configure: options => options with { Path = Path.Combine(rig.Path, "x.db") }));
 
         Assert.That(error.Kind, Is.EqualTo(EmitterErrorKind.Storage));
         Assert.That(error.Message, Does.Contain("directory does not exist"));
@@ -108,7 +109,8 @@ public class FileTests
         Messages got = new();
         await rig.Rig.Admin.SubscribeAsync(key, "fixture", got.Add);
 
-        EmitterOutbox outbox = await rig.OpenAsync(await rig.Rig.ConnectAsync(options => options with { TimeProvider = new FakeTimeProvider(written.AddHours(1)) }), key);
+        EmitterOutbox outbox = await rig.OpenAsync(
+            await rig.Rig.ConnectAsync(options => options with { TimeProvider = new FakeTimeProvider(written.AddHours(1)) }), key);
         SetAsideMessage aside = await outbox.GetSetAsideAsync().SingleAsync();
         await outbox.RetryAllAsync();
 
@@ -144,7 +146,8 @@ public class FileTests
             "missing table" => () => rig.RunSql("DROP TABLE set_aside"),
             "other database" => () => rig.RunSql(OtherSchema),
             "other database with a log" => () => LeaveAsAfterACrash(rig, "PRAGMA journal_mode = WAL;" + OtherSchema, "-wal"),
-            "other database with a journal" => () => LeaveAsAfterACrash(rig, OtherSchema + "PRAGMA cache_size = 1; BEGIN; UPDATE notes SET body = zeroblob(100000)", "-journal"),
+            "other database with a journal" => () => LeaveAsAfterACrash(
+                rig, OtherSchema + "PRAGMA cache_size = 1; BEGIN; UPDATE notes SET body = zeroblob(100000)", "-journal"),
             "newer" => () => rig.RunSql("PRAGMA user_version = 2"),
             "newer with a log" => () => LeaveAsAfterACrash(rig, "PRAGMA user_version = 2", "-wal"),
             _ => throw new ArgumentOutOfRangeException(nameof(damage)),

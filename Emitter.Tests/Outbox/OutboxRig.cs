@@ -27,13 +27,15 @@ internal sealed class OutboxRig(Rig rig) : IAsyncDisposable
         return started;
     }
 
-    public static string[] Numbers(int first, int count) => [.. Enumerable.Range(first, count).Select(number => number.ToString(CultureInfo.InvariantCulture))];
+    public static string[] Numbers(int first, int count) =>
+        [.. Enumerable.Range(first, count).Select(number => number.ToString(CultureInfo.InvariantCulture))];
 
     /// <summary>Opens the file with one key, named "main".</summary>
     public Task<EmitterOutbox> OpenAsync(EmitterClient client, ChannelKey? key = null, Func<OutboxOptions, OutboxOptions> configure = null) =>
         OpenAsync(client, new Dictionary<string, ChannelKey> { ["main"] = key ?? rig.Key }, configure);
 
-    public async Task<EmitterOutbox> OpenAsync(EmitterClient client, Dictionary<string, ChannelKey> keys, Func<OutboxOptions, OutboxOptions> configure = null)
+    public async Task<EmitterOutbox> OpenAsync(
+        EmitterClient client, Dictionary<string, ChannelKey> keys, Func<OutboxOptions, OutboxOptions> configure = null)
     {
         var options = new OutboxOptions { Path = Path, Keys = keys, RetryDelay = TimeSpan.FromMilliseconds(20), MaxRetryDelay = TimeSpan.FromMilliseconds(200) };
         EmitterOutbox outbox = rig.Own(await EmitterOutbox.OpenAsync(client, configure?.Invoke(options) ?? options));

@@ -21,7 +21,8 @@ public class RefusalTests
         await using OutboxRig rig = await StartRefusingAsync();
         EmitterClient client = rig.Rig.Create();
         EmitterOutbox outbox = await rig.OpenAsync(client, await rig.MakeKeyForAsync("g"));
-        (char Kind, string Text)[] messages = [.. pattern.SelectMany(kind => Enumerable.Repeat(kind, runLength)).Select((kind, i) => (kind, $"{i}"))];
+        (char Kind, string Text)[] messages =
+            [.. pattern.SelectMany(kind => Enumerable.Repeat(kind, runLength)).Select((kind, i) => (kind, $"{i}"))];
         await Task.WhenAll(messages.Select(each => rig.EnqueueAsync(outbox, each.Kind == 'd' ? $"d{each.Text}" : $"{each.Kind}", each.Text)));
 
         await client.ConnectAsync();
@@ -42,7 +43,9 @@ public class RefusalTests
 
         // No retry falls due, so it is the enqueue that moves things on.
         EmitterOutbox outbox = await rig.OpenAsync(
-            await rig.Rig.ConnectAsync(), key, options => options with { RetryDelay = TimeSpan.FromHours(1), MaxRetryDelay = TimeSpan.FromHours(1) });
+            await rig.Rig.ConnectAsync(),
+            key,
+            options => options with { RetryDelay = TimeSpan.FromHours(1), MaxRetryDelay = TimeSpan.FromHours(1) });
         await rig.EnqueueAsync(outbox, "bad", "lone");
         EmitterException held = (await rig.Errors.WaitAsync(1))[0];
         Assert.That((held.Status, outbox.Counts.Pending, outbox.Counts.SetAside), Is.EqualTo((401, 1, 0)));
@@ -89,7 +92,8 @@ public class RefusalTests
         int asked = 0;
         ChannelKey key = ChannelKey.FromProvider(_ => new(Interlocked.Increment(ref asked) <= 2 ? Rig.UnknownKey : rig.Rig.Key));
         EmitterOutbox outbox = await rig.OpenAsync(
-            await rig.Rig.ConnectAsync(options => options with { TimeProvider = clock }), new Dictionary<string, ChannelKey> { ["main"] = key, ["other"] = rig.Rig.Key });
+            await rig.Rig.ConnectAsync(options => options with { TimeProvider = clock }),
+            new Dictionary<string, ChannelKey> { ["main"] = key, ["other"] = rig.Rig.Key });
         await rig.EnqueueAsync(outbox, "a", "first");
         await rig.Errors.WaitAsync(1);
 
@@ -157,7 +161,8 @@ public class RefusalTests
         rig.Rig.Expect(EmitterErrorKind.ProviderFailed);
         bool isDown = true;
         ChannelKey key = ChannelKey.FromProvider(_ => Volatile.Read(ref isDown) ? throw new IOException("down") : new(rig.Rig.Key));
-        EmitterOutbox outbox = await rig.OpenAsync(await rig.Rig.ConnectAsync(), new Dictionary<string, ChannelKey> { ["main"] = key, ["other"] = rig.Rig.Key });
+        EmitterOutbox outbox = await rig.OpenAsync(
+            await rig.Rig.ConnectAsync(), new Dictionary<string, ChannelKey> { ["main"] = key, ["other"] = rig.Rig.Key });
         await rig.EnqueueAsync(outbox, "a", "1", "2");
         await outbox.EnqueueAsync("other", rig.Rig.Root + "a", "other");
         await rig.Got.WaitAsync(1);
@@ -200,7 +205,8 @@ public class RefusalTests
         outbox = await rig.OpenAsync(rig.Rig.Admin, new Dictionary<string, ChannelKey> { ["other"] = rig.Rig.Key });
         await outbox.EnqueueAsync("other", rig.Rig.Root + "a", "other");
         await outbox.WaitUntilDrainedAsync();
-        Assert.That(await outbox.GetSetAsideAsync().Select(each => each.Reason).ToListAsync(), Is.EqualTo([SetAsideReason.UnknownKey, SetAsideReason.UnknownKey]));
+        Assert.That(await outbox.GetSetAsideAsync().Select(each => each.Reason).ToListAsync(),
+            Is.EqualTo([SetAsideReason.UnknownKey, SetAsideReason.UnknownKey]));
         Assert.That((await rig.Errors.WaitAsync(1))[0].Message, Does.Contain("no key named 'main'"));
         await outbox.DisposeAsync();
 
@@ -220,7 +226,8 @@ public class RefusalTests
         await outbox.DisposeAsync();
 
         outbox = await rig.OpenAsync(
-            await rig.Rig.ConnectAsync(options => options with { MaxPacketSize = 2000 }), renewable ? ChannelKey.FromProvider(_ => new(rig.Rig.Key)) : rig.Rig.Key);
+            await rig.Rig.ConnectAsync(options => options with { MaxPacketSize = 2000 }),
+            renewable ? ChannelKey.FromProvider(_ => new(rig.Rig.Key)) : rig.Rig.Key);
 
         Assert.That(await rig.DrainedAsync(outbox), Is.EqualTo(["small"]));
         Assert.That((await outbox.GetSetAsideAsync().SingleAsync()).Reason, Is.EqualTo(SetAsideReason.Unsendable));

@@ -10,7 +10,8 @@ public class CatchUpTests
     private static readonly SubscribeOptions CatchUp = new() { CatchUp = true };
 
     [Test]
-    public async Task Missed_messages_come_in_order_before_live_ones_whatever_the_clocks_say([Values(BrokerDialect.Current, BrokerDialect.V31)] BrokerDialect dialect, [Values(-400, 400)] int days)
+    public async Task Missed_messages_come_in_order_before_live_ones_whatever_the_clocks_say(
+        [Values(BrokerDialect.Current, BrokerDialect.V31)] BrokerDialect dialect, [Values(-400, 400)] int days)
     {
         var brokerClock = new Microsoft.Extensions.Time.Testing.FakeTimeProvider(DateTimeOffset.UtcNow.AddDays(days));
         await using Rig rig = await Rig.StartLocalAsync(new() { Dialect = dialect, TimeProvider = brokerClock });
@@ -55,7 +56,8 @@ public class CatchUpTests
         Messages got = new();
         Subscription subscription = await client.SubscribeAsync(rig.Key, rig.Root + "a", got.Add, CatchUp);
         await rig.PublishAsync("a", Rig.Confirmed with { Ttl = TimeSpan.FromSeconds(20) }, "beat");
-        await clock.AdvanceUntilAsync(() => ((Messaging.MessageListener)subscription.Listener).Gate.Cursor is not null, TimeSpan.FromMilliseconds(200));
+        await clock.AdvanceUntilAsync(
+            () => ((Messaging.MessageListener)subscription.Listener).Gate.Cursor is not null, TimeSpan.FromMilliseconds(200));
 
         await proxy.GoDownAsync(client);
         brokerClock.Advance(TimeSpan.FromSeconds(30));
@@ -79,7 +81,8 @@ public class CatchUpTests
                 : heard.AcknowledgeAsync());
             return true;
         };
-        static string Stored(byte countdown) => $$"""{"id":"{{Convert.ToBase64String([.. new byte[11], countdown])}}","topic":"a/","payload":"x"}""";
+        static string Stored(byte countdown) =>
+            $$"""{"id":"{{Convert.ToBase64String([.. new byte[11], countdown])}}","topic":"a/","payload":"x"}""";
         await using EmitterClient client = await server.ConnectAsync();
         Messages got = new();
         await client.SubscribeAsync(Rig.UnknownKey, "a", async message =>
@@ -102,7 +105,8 @@ public class CatchUpTests
     {
         await using Rig rig = await Rig.StartAsync();
         ChannelKey key = await rig.MakeKeyAsync(KeyAccess.Read);
-        Assert.That((await Wait.FailureAsync(() => rig.Admin.SubscribeAsync(key, rig.Root, _ => { }, CatchUp))).Message, Does.Contain("Load permission"));
+        Assert.That((await Wait.FailureAsync(() => rig.Admin.SubscribeAsync(key, rig.Root, _ => { }, CatchUp))).Message,
+            Does.Contain("Load permission"));
     }
 
     [Test]
@@ -142,7 +146,8 @@ public class CatchUpTests
     {
         await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
-        Subscription<Message> unread = await client.SubscribeAsync(rig.Key, rig.Root, CatchUp with { MaxQueueBytes = 10_000, MaxReplayBytes = 100_000 });
+        Subscription<Message> unread = await client.SubscribeAsync(
+            rig.Key, rig.Root, CatchUp with { MaxQueueBytes = 10_000, MaxReplayBytes = 100_000 });
         int weight = 1000 + rig.Root.Length + 96;
 
         for (int sent = 50; sent <= 300; sent += 50)

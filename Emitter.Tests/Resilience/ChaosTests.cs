@@ -23,12 +23,17 @@ public class ChaosTests
         Assert.That(heap[^3..].Min(), Is.LessThan(heap[2..5].Max() + (8 << 20)));
     }
 
-    /// <summary>The seed fixes which link is cut, and at which byte; scheduling does the rest. Returns the heap's size at each tenth of a long run.</summary>
+    /// <summary>
+    /// The seed fixes which link is cut, and at which byte; scheduling does the rest. Returns the heap's size at each tenth of a long
+    /// run.
+    /// </summary>
     private static async Task<List<long>> RunAsync(int seed, int messages, int cuts, LocalBrokerOptions broker = null)
     {
         var random = new Random(seed);
         await using Rig rig = await (broker is null ? Rig.StartOnLoopbackAsync() : Rig.StartLocalAsync(broker));
-        var links = await Task.WhenAll(Enumerable.Range(0, Publishers + Subscribers).Select(_ => rig.ConnectThroughProxyAsync(options => options with { LoggerFactory = null })));
+        var links = await Task.WhenAll(
+            Enumerable.Range(0, Publishers + Subscribers)
+            .Select(_ => rig.ConnectThroughProxyAsync(options => options with { LoggerFactory = null })));
         List<Sequence> sequences = [];
         List<PresenceRoster> rosters = [];
         foreach ((EmitterClient client, _) in links)
@@ -51,9 +56,15 @@ public class ChaosTests
             await Wait.UntilAsync(() => proxy.ConnectionCount > 0);
             long connections = proxy.AcceptedCount;
             if (random.Next(4) == 0)
+            {
                 proxy.Cut();
+            }
             else
-                proxy.CutAfter(random.Next(1, perRound * 4), victim >= Publishers || random.Next(2) == 0 ? FaultDirection.ToClient : FaultDirection.ToBroker);
+            {
+                proxy.CutAfter(
+                    random.Next(1, perRound * 4),
+                    victim >= Publishers || random.Next(2) == 0 ? FaultDirection.ToClient : FaultDirection.ToBroker);
+            }
 
             await Task.WhenAll(Enumerable.Range(0, Publishers).SelectMany(publisher => Numbers.From(round * perRound, perRound)
                 .Select(number => links[publisher].Client.PublishAsync(rig.Key, $"{rig.Root}data/{publisher}", number, Rig.Stored).AsTask())));

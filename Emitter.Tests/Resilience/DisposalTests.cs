@@ -96,7 +96,8 @@ public class DisposalTests
     public async Task Disposing_amid_eight_publishers_over_tls_delivers_every_publish_that_returned([Values("mqtts", "wss")] string scheme)
     {
         var clock = new Clock();
-        await using Rig rig = await Rig.StartLocalAsync(new() { Certificate = TestTls.Localhost }, options => options with { Tls = TestTls.Trusting });
+        await using Rig rig = await Rig.StartLocalAsync(
+            new() { Certificate = TestTls.Localhost }, options => options with { Tls = TestTls.Trusting });
         EmitterClient client = await rig.ConnectAsync(options => options with
         {
             Endpoints = [$"{scheme}://localhost:{rig.Broker.Port}"],
@@ -120,7 +121,10 @@ public class DisposalTests
         await client.DisposeAsync().AsTask().WaitAsync(Wait.Limit);
 
         foreach (Task publisher in publishers)
-            Assert.That(await Wait.FailureAsync<Exception>(() => publisher), Is.InstanceOf<ObjectDisposedException>().Or.InstanceOf<EmitterException>());
+        {
+            Assert.That(await Wait.FailureAsync<Exception>(() => publisher),
+                Is.InstanceOf<ObjectDisposedException>().Or.InstanceOf<EmitterException>());
+        }
         await Wait.UntilAsync(() => Volatile.Read(ref received) == returned && rig.Broker.ConnectionCount == 1 && clock.LiveTimers == 0);
     }
 

@@ -52,7 +52,8 @@ public class MisbehavingPeerTests
         byte[][] packets =
         [
             [0x30, 5, 0, 2, 0xC3, 0x28, 1], [0x40, 2, 9, 9], [0x90, 3, 9, 9, 0],
-            WirePacket.Message("emitter/keygen/", "{"), WirePacket.Message("emitter/keygen/", "null"), WirePacket.Message("emitter/error/", """{"req":"1"}"""),
+            WirePacket.Message("emitter/keygen/", "{"), WirePacket.Message("emitter/keygen/", "null"),
+            WirePacket.Message("emitter/error/", """{"req":"1"}"""),
             WirePacket.Message("emitter/me/", """{"req":999999}"""), WirePacket.Message("emitter/error/", """{"req":-5,"status":400}"""),
             WirePacket.Message("emitter/presence/", """{"event":"subscribe","channel":"a/","who":[1]}"""),
             WirePacket.Message("emitter/presence/", """{"event":"subscribe","channel":"a/","time":999999999999999,"who":{"id":"A"}}"""),
@@ -79,7 +80,8 @@ public class MisbehavingPeerTests
         };
         await using EmitterClient client = await server.ConnectAsync();
 
-        Assert.That((await Wait.FailureAsync(async () => await client.GetHistoryAsync(Rig.UnknownKey, "m").ToListAsync())).Kind, Is.EqualTo(EmitterErrorKind.Protocol));
+        Assert.That((await Wait.FailureAsync(async () => await client.GetHistoryAsync(Rig.UnknownKey, "m").ToListAsync())).Kind,
+            Is.EqualTo(EmitterErrorKind.Protocol));
     }
 
     [Test]
@@ -99,7 +101,8 @@ public class MisbehavingPeerTests
     {
         byte[] stream = [.. WirePacket.Message("a/b/", "hello"), 0x40, 2, 0, 1, 0x90, 3, 0, 2, 0, .. WirePacket.Message("t/", new string('x', 300)), 0xD0, 0, 0xB0, 2, 0, 3];
         int refused = 0;
-        Gen.Select(Mutations(stream), Gen.Int[1, 400].Array[1, 4]).Sample((mutated, chunks) => { refused += Refusals(() => Read(mutated, chunks)); }, iter: 5000, threads: 1);
+        Gen.Select(Mutations(stream), Gen.Int[1, 400].Array[1, 4])
+            .Sample((mutated, chunks) => { refused += Refusals(() => Read(mutated, chunks)); }, iter: 5000, threads: 1);
         Assert.That(refused, Is.InRange(1, 4999));
     }
 

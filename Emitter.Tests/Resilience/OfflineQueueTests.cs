@@ -17,7 +17,8 @@ public class OfflineQueueTests
 
         await proxy.OutageAsync(client, () =>
         {
-            calls = [.. Numbers.From(0, 10_000).Select((text, i) => client.PublishAsync(rig.Key, rig.Root, text, i % 100 == 0 ? Rig.Confirmed : null).AsTask())];
+            calls = [.. Numbers.From(0, 10_000).Select(
+                (text, i) => client.PublishAsync(rig.Key, rig.Root, text, i % 100 == 0 ? Rig.Confirmed : null).AsTask())];
             Assert.That(calls.Count(call => call.IsCompletedSuccessfully), Is.EqualTo(9900));
             return Task.CompletedTask;
         });
@@ -32,7 +33,8 @@ public class OfflineQueueTests
     {
         var clock = new Clock();
         await using Rig rig = await Rig.StartOnLoopbackAsync();
-        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock, MaxSendQueueBytes = 1000 });
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
+            options => options with { TimeProvider = clock, MaxSendQueueBytes = 1000 });
         Messages got = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
         await proxy.GoDownAsync(client);
@@ -53,7 +55,8 @@ public class OfflineQueueTests
         await client.PublishAsync(rig.Key, rig.Root, "end");
 
         Assert.That(cancelled.IsCanceled, Is.True);
-        Assert.That((full.Kind, full.MayHaveBeenSent, late.Kind, late.MayHaveBeenSent), Is.EqualTo((EmitterErrorKind.QueueFull, false, EmitterErrorKind.Timeout, false)));
+        Assert.That((full.Kind, full.MayHaveBeenSent, late.Kind, late.MayHaveBeenSent),
+            Is.EqualTo((EmitterErrorKind.QueueFull, false, EmitterErrorKind.Timeout, false)));
         Assert.That((await got.BeforeAsync("end")).Select(text => text.Trim()), Is.EqualTo(["kept", "waited"]));
     }
 
@@ -62,7 +65,8 @@ public class OfflineQueueTests
     {
         await using var server = new ScriptedServer();
         await using EmitterClient client = await server.ConnectAsync();
-        Task[] calls = [.. Numbers.From(0, 5).Select(text => client.PublishAsync(Rig.UnknownKey, "a", text, text == "3" ? null : Rig.Confirmed).AsTask())];
+        Task[] calls = [.. Numbers.From(0, 5).Select(
+            text => client.PublishAsync(Rig.UnknownKey, "a", text, text == "3" ? null : Rig.Confirmed).AsTask())];
         await (await server.NextAsync()).AcknowledgeAsync();
         await calls[0];
         for (int i = 1; i < 5; i++)
@@ -96,7 +100,8 @@ public class OfflineQueueTests
     public async Task Disposing_offline_sends_the_queue_if_the_broker_returns_and_otherwise_says_what_was_lost([Values] bool returns)
     {
         await using Rig rig = await Rig.StartOnLoopbackAsync();
-        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { FlushTimeout = returns ? Wait.Limit : TimeSpan.FromMilliseconds(50) });
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
+            options => options with { FlushTimeout = returns ? Wait.Limit : TimeSpan.FromMilliseconds(50) });
         Messages got = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
         await proxy.GoDownAsync(client);

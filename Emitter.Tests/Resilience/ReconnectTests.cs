@@ -22,9 +22,11 @@ public class ReconnectTests
         await client.DisconnectAsync();
         await client.DisposeAsync();
 
-        Assert.That((await raised.WaitAsync(6)).Select(change => change.State), Is.EqualTo([Connecting, Connected, Reconnecting, Connected, Disconnected, Disposed]));
+        Assert.That((await raised.WaitAsync(6)).Select(change => change.State),
+            Is.EqualTo([Connecting, Connected, Reconnecting, Connected, Disconnected, Disposed]));
         Assert.That((await streamed).Skip(1), Is.EqualTo(raised.Items));
-        Assert.That(raised.Items.Select(change => change.Cause?.Kind), Is.EqualTo(new EmitterErrorKind?[] { null, null, EmitterErrorKind.ConnectionLost, null, null, null }));
+        Assert.That(raised.Items.Select(change => change.Cause?.Kind),
+            Is.EqualTo(new EmitterErrorKind?[] { null, null, EmitterErrorKind.ConnectionLost, null, null, null }));
         Assert.That(raised.Items[2].Endpoint, Is.EqualTo(proxy.Endpoint));
     }
 
@@ -86,7 +88,8 @@ public class ReconnectTests
         Messages got = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
 
-        EmitterException error = await Wait.FailureAsync(() => rig.ConnectAsync(options => options with { Endpoints = [first.Endpoint, second.Endpoint] }));
+        EmitterException error = await Wait.FailureAsync(
+            () => rig.ConnectAsync(options => options with { Endpoints = [first.Endpoint, second.Endpoint] }));
         Assert.That(error.Message, Does.Contain(first.Endpoint).And.Contain(second.Endpoint));
         Assert.That(error.IsTransient, Is.True);
 
@@ -153,7 +156,8 @@ public class ReconnectTests
             clock.Advance(TimeSpan.FromSeconds(1));
         }
 
-        ConnectionStateChange loss = await client.WatchStateAsync().FirstAsync(change => change.State == Reconnecting).AsTask().WaitAsync(Wait.Limit);
+        ConnectionStateChange loss = await client.WatchStateAsync().FirstAsync(change => change.State == Reconnecting).AsTask()
+            .WaitAsync(Wait.Limit);
         Assert.That(loss.Cause.Message, Does.Contain("frozen"));
         Assert.That(loss.UnconfirmedMessages > 0, Is.EqualTo(whilePublishing));
     }
@@ -163,7 +167,8 @@ public class ReconnectTests
     {
         var clock = new Clock();
         await using Rig rig = await Rig.StartLocalAsync(new() { TimeProvider = clock, FlushRate = int.MaxValue });
-        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock, KeepAliveTimeout = TimeSpan.FromSeconds(100) });
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
+            options => options with { TimeProvider = clock, KeepAliveTimeout = TimeSpan.FromSeconds(100) });
         await client.SubscribeAsync(rig.Key, rig.Root + "in", _ => { });
         string id = (await client.GetConnectionInfoAsync()).Id;
 
@@ -204,7 +209,8 @@ public class ReconnectTests
         await client.SubscribeAsync(rig.Key, rig.Root, got.Add);
 
         await doomed.DisposeAsync();
-        await client.WatchStateAsync().FirstAsync(change => change is { State: Connected } && change.Endpoint == rig.Endpoint).AsTask().WaitAsync(Wait.Limit);
+        await client.WatchStateAsync().FirstAsync(change => change is { State: Connected } && change.Endpoint == rig.Endpoint).AsTask()
+            .WaitAsync(Wait.Limit);
         await rig.PublishAsync("a", "from the second node");
 
         Assert.That((await got.WaitAsync(1))[0].Text, Is.EqualTo("from the second node"));

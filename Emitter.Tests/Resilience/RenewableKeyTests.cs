@@ -51,7 +51,8 @@ public class RenewableKeyTests
         var clock = new Clock();
         await using Rig rig = await Rig.StartLocalAsync(new() { TimeProvider = clock });
         int names = 0, asked = 0;
-        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { UsernameProvider = _ => new($"name-{++names}") });
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
+            options => options with { UsernameProvider = _ => new($"name-{++names}") });
         ChannelKey key = ChannelKey.FromProvider(async token =>
         {
             asked++;
@@ -82,8 +83,10 @@ public class RenewableKeyTests
     {
         var clock = new Clock();
         await using Rig rig = await Rig.StartAsync();
-        EmitterClient client = await rig.ConnectAsync(options => options with { TimeProvider = clock, OperationTimeout = TimeSpan.FromSeconds(1) });
-        Task PublishAsync(Func<CancellationToken, ValueTask<ChannelKey>> provider) => client.PublishAsync(ChannelKey.FromProvider(provider), rig.Root, "x").AsTask();
+        EmitterClient client = await rig.ConnectAsync(
+            options => options with { TimeProvider = clock, OperationTimeout = TimeSpan.FromSeconds(1) });
+        Task PublishAsync(Func<CancellationToken, ValueTask<ChannelKey>> provider) =>
+            client.PublishAsync(ChannelKey.FromProvider(provider), rig.Root, "x").AsTask();
 
         EmitterException threw = await Wait.FailureAsync(() => PublishAsync(_ => throw new HttpRequestException()));
         EmitterException rubbish = await Wait.FailureAsync(() => PublishAsync(_ => new("short")));
@@ -102,7 +105,8 @@ public class RenewableKeyTests
         await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock });
         bool isDown = false;
-        ChannelKey key = ChannelKey.FromProvider(async _ => Volatile.Read(ref isDown) ? throw new HttpRequestException() : await rig.MakeKeyAsync());
+        ChannelKey key = ChannelKey.FromProvider(
+            async _ => Volatile.Read(ref isDown) ? throw new HttpRequestException() : await rig.MakeKeyAsync());
         Subscription subscription = await client.SubscribeAsync(key, rig.Root + "a", _ => { });
 
         await proxy.GoDownAsync(client);
@@ -129,7 +133,8 @@ public class RenewableKeyTests
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
         ChannelLink link = await rig.Admin.CreateLinkAsync(key, rig.Root, new LinkOptions { Publish = Rig.Confirmed });
         Task[] Publish(int first) =>
-            [.. Numbers.From(first, 50).Select(text => throughLink ? link.PublishAsync(text).AsTask() : rig.Admin.PublishAsync(key, rig.Root, text, Rig.Confirmed).AsTask())];
+            [.. Numbers.From(first, 50).Select(
+                text => throughLink ? link.PublishAsync(text).AsTask() : rig.Admin.PublishAsync(key, rig.Root, text, Rig.Confirmed).AsTask())];
 
         Task[] refused = Publish(0);
         await renewing.Task.WaitAsync(Wait.Limit);
@@ -169,7 +174,8 @@ public class RenewableKeyTests
         TaskCompletionSource<ChannelKey> answer = new();
         ChannelKey key = ChannelKey.FromProvider(_ => new(answer.Task));
         using var cancellation = new CancellationTokenSource();
-        Task first = rig.Admin.PublishAsync(key, rig.Root, "1").AsTask(), second = rig.Admin.PublishAsync(key, rig.Root, "2", null, cancellation.Token).AsTask();
+        Task first = rig.Admin.PublishAsync(key, rig.Root, "1")
+            .AsTask(), second = rig.Admin.PublishAsync(key, rig.Root, "2", null, cancellation.Token).AsTask();
 
         await cancellation.CancelAsync();
 
@@ -202,7 +208,8 @@ public class RenewableKeyTests
     private static async Task<(ChannelKey, TaskCompletionSource, TaskCompletionSource)> RefusedAtFirstAsync(Rig rig)
     {
         ChannelKey readOnly = await rig.MakeKeyAsync(KeyAccess.Read);
-        TaskCompletionSource renewing = new(TaskCreationOptions.RunContinuationsAsynchronously), release = new(TaskCreationOptions.RunContinuationsAsynchronously);
+        TaskCompletionSource renewing = new(
+            TaskCreationOptions.RunContinuationsAsynchronously), release = new(TaskCreationOptions.RunContinuationsAsynchronously);
         int asked = 0;
         return (ChannelKey.FromProvider(async _ =>
         {

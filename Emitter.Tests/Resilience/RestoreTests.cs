@@ -14,7 +14,8 @@ public class RestoreTests
         Messages plain = new(), shared = new();
         Recorder<PresenceEvent> presence = new();
         await client.SubscribeAsync(rig.Key, rig.Root + "a", plain.Add);
-        await client.SubscribeAsync(await rig.MakeKeyAsync(target: "#"), rig.Root + "jobs", shared.Add, new SubscribeOptions { ShareGroup = "g" });
+        await client.SubscribeAsync(
+            await rig.MakeKeyAsync(target: "#"), rig.Root + "jobs", shared.Add, new SubscribeOptions { ShareGroup = "g" });
         await client.PresenceSubscribeAsync(rig.Key, rig.Root + "room", presence.Add);
         Task<Subscription> madeOffline = null;
 
@@ -28,7 +29,8 @@ public class RestoreTests
         await madeOffline;
 
         Assert.That(((await plain.WaitAsync(1))[0].Text, (await shared.WaitAsync(1))[0].Text), Is.EqualTo(("queued", "job")));
-        Assert.That((await presence.WaitAsync(3)).Select(each => each.Kind), Is.EqualTo([PresenceEventKind.Status, PresenceEventKind.Status, PresenceEventKind.Joined]));
+        Assert.That((await presence.WaitAsync(3)).Select(each => each.Kind),
+            Is.EqualTo([PresenceEventKind.Status, PresenceEventKind.Status, PresenceEventKind.Joined]));
     }
 
     [Test]
@@ -102,7 +104,8 @@ public class RestoreTests
             await proxy.OutageAsync(client);
             await rig.PublishAsync("a/marker", "end");
 
-            Assert.That(string.Join(' ', (await got.BeforeAsync("end")).Skip(1 + parts[0].Length)), Is.EqualTo($"{expected} first".Trim()), $"{dialect}");
+            Assert.That(string.Join(' ', (await got.BeforeAsync("end")).Skip(1 + parts[0].Length)),
+                Is.EqualTo($"{expected} first".Trim()), $"{dialect}");
         }
     }
 
@@ -151,14 +154,16 @@ public class RestoreTests
     public async Task A_subscribe_survives_a_cut_at_any_byte([Values] FaultDirection direction, [Values(null, 3)] int? last)
     {
         await using Rig rig = await Rig.StartLocalAsync(new() { FlushRate = int.MaxValue });
-        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { MaxReconnectDelay = TimeSpan.FromMilliseconds(2) });
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
+            options => options with { MaxReconnectDelay = TimeSpan.FromMilliseconds(2) });
         await rig.PublishAsync("a", Rig.Stored, "1", "2", "3");
         for (int bytes = 1; bytes < (last is null ? 70 : 330); bytes += last is null ? 2 : 7)
         {
             Messages got = new();
             long connections = proxy.AcceptedCount;
             proxy.CutAfter(bytes, direction);
-            await using Subscription subscription = await client.SubscribeAsync(rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { Last = last });
+            await using Subscription subscription = await client.SubscribeAsync(
+                rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { Last = last });
             await Wait.UntilAsync(async () => await client.GetConnectionInfoAsync() is not null && proxy.AcceptedCount > connections);
             await client.PublishAsync(rig.Key, rig.Root + "a", "end", Rig.Confirmed);
 

@@ -72,7 +72,9 @@ public class RosterTests
         Task<PresenceRoster> tracking = client.TrackPresenceAsync(Rig.UnknownKey, "room", Often);
         await (await server.NextAsync()).AcknowledgeAsync();
         Heard status = await server.NextAsync();
-        Task ChangeAsync(string change, string id) => status.SendAsync("emitter/presence/", $$$"""{"event":"{{{change}}}","channel":"room/","who":{"id":"{{{id}}}","username":"{{{id}}}"}}""");
+        Task ChangeAsync(string change, string id) =>
+            status.SendAsync(
+                "emitter/presence/", $$$"""{"event":"{{{change}}}","channel":"room/","who":{"id":"{{{id}}}","username":"{{{id}}}"}}""");
         const string Local = """ "event":"status","channel":"room/","who":[{"id":"local","username":"local"} """;
 
         await ChangeAsync("unsubscribe", "gone");
@@ -107,7 +109,8 @@ public class RosterTests
         await using Rig rig = await Rig.StartLocalAsync();
         LocalBroker other = rig.Own(await LocalBroker.StartAsync(new() { MasterKey = rig.MasterKey }));
         await JoinAsync(rig, "here", "room");
-        EmitterClient there = await rig.ConnectAsync(options => options with { Endpoints = [other.Endpoint], Username = "there", Reconnect = false });
+        EmitterClient there = await rig.ConnectAsync(
+            options => options with { Endpoints = [other.Endpoint], Username = "there", Reconnect = false });
         await there.SubscribeAsync(rig.Key, rig.Root + "room", _ => { });
         EmitterClient client = await rig.ConnectAsync(options => options with { Endpoints = [rig.Endpoint, other.Endpoint] });
 

@@ -4,5 +4,6 @@ namespace Emitter.Tests.Support;
 
 internal static class Numbers
 {
-    public static List<string> From(int first, int count) => [.. Enumerable.Range(first, count).Select(number => number.ToString(CultureInfo.InvariantCulture))];
+    public static List<string> From(int first, int count) =>
+        [.. Enumerable.Range(first, count).Select(number => number.ToString(CultureInfo.InvariantCulture))];
 }

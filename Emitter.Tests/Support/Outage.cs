@@ -4,7 +4,8 @@ namespace Emitter.Tests.Support;
 
 internal static class Outage
 {
-    public static Task ReachesAsync(this EmitterClient client, ConnectionState state) => Wait.UntilAsync(() => client.State == state, $"the state is {state}");
+    public static Task ReachesAsync(this EmitterClient client, ConnectionState state) =>
+        Wait.UntilAsync(() => client.State == state, $"the state is {state}");
 
     public static Task GoDownAsync(this FaultProxy proxy, EmitterClient client)
     {

@@ -51,7 +51,8 @@ internal sealed class Rig : IAsyncDisposable
     public static Task<Rig> StartOnLoopbackAsync() =>
         Regex.IsMatch(Environment.GetEnvironmentVariable("EMITTER_TEST_ENDPOINT") ?? "", @"^((mqtt|tcp|ws)://)?(localhost|127\.0\.0\.1|\[::1\]):") ? StartAsync() : StartLocalAsync();
 
-    public static Task<Rig> StartAsync(BrokerDialect dialect) => dialect == BrokerDialect.Current ? StartAsync() : StartLocalAsync(new() { Dialect = dialect });
+    public static Task<Rig> StartAsync(BrokerDialect dialect) =>
+        dialect == BrokerDialect.Current ? StartAsync() : StartLocalAsync(new() { Dialect = dialect });
 
     /// <summary>For tests that need LocalBroker's own controls.</summary>
     public static async Task<Rig> StartLocalAsync(LocalBrokerOptions options = null, Func<EmitterOptions, EmitterOptions> admin = null)

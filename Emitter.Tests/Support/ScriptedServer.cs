@@ -17,7 +17,8 @@ internal sealed record Heard(WirePacket Packet, WireClient Peer)
 
     public int Id => BinaryPrimitives.ReadUInt16BigEndian(Packet.Body.AsSpan(IdAt));
 
-    public string Topic => IsPublish ? Packet.Topic : Encoding.UTF8.GetString(Packet.Body, 4, BinaryPrimitives.ReadUInt16BigEndian(Packet.Body.AsSpan(2)));
+    public string Topic =>
+        IsPublish ? Packet.Topic : Encoding.UTF8.GetString(Packet.Body, 4, BinaryPrimitives.ReadUInt16BigEndian(Packet.Body.AsSpan(2)));
 
     public string Text => Encoding.UTF8.GetString(Packet.Body.AsSpan(IdAt + (Qos > 0 ? 2 : 0)));
 

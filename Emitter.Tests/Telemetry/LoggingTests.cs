@@ -26,6 +26,7 @@ public class LoggingTests
         Assert.That(records.Select(record => $"{record.EventId.Id} {record.EventId.Name} {record.LogLevel}").Distinct(), Is.EqualTo(
             ["1 Connected Information", "2 ConnectionLost Warning", "3 ConnectFailed Warning", "5 Failure Error", "4 Disconnected Information"]));
         Assert.That(records[0].Attributes, Does.Contain(KeyValuePair.Create<string, object>("Endpoint", proxy.Endpoint)));
-        Assert.That(string.Join(' ', records.Select(record => $"{string.Join(' ', record.Attributes)} {record.Exception}")), Does.Not.Contain(rig.Key.Reveal()));
+        Assert.That(string.Join(' ', records.Select(record => $"{string.Join(' ', record.Attributes)} {record.Exception}")),
+            Does.Not.Contain(rig.Key.Reveal()));
     }
 }

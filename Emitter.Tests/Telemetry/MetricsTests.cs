@@ -100,7 +100,8 @@ public class MetricsTests
     {
         await using Observed seen = await Observed.StartAsync();
         seen.Rig.Expect(EmitterErrorKind.MessagesDropped);
-        Subscription<Message> unread = await seen.Client.SubscribeAsync(seen.Rig.Key, seen.Rig.Root + "a", new SubscribeOptions { MaxQueueBytes = 3500 });
+        Subscription<Message> unread = await seen.Client.SubscribeAsync(
+            seen.Rig.Key, seen.Rig.Root + "a", new SubscribeOptions { MaxQueueBytes = 3500 });
 
         await seen.Rig.PublishAsync("a", Enumerable.Repeat(new string('x', 1000), 10));
         await Wait.UntilAsync(() => seen.Total(Consumed) == 10);
@@ -124,7 +125,10 @@ public class MetricsTests
         List<Series> all = seen.Collect();
         Assert.That(all.Select(series => (series.Tags[common[0]], series.Tags[common[1]])), Is.All.EqualTo(("emitter", "127.0.0.1")));
         Assert.That(
-            all.Select(series => string.Join(' ', [series.Name, series.Unit, .. series.Tags.ExceptBy(common, tag => tag.Key).Select(tag => $"{tag.Key}={tag.Value}").Order()])),
+            all.Select(
+                series =>
+                string.Join(
+                    ' ', [series.Name, series.Unit, .. series.Tags.ExceptBy(common, tag => tag.Key).Select(tag => $"{tag.Key}={tag.Value}").Order()])),
             Is.EquivalentTo(
             [
                 $"{Sent} {{message}} messaging.operation.name=send",

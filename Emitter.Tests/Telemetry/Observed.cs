@@ -10,7 +10,10 @@ namespace Emitter.Tests.Telemetry;
 /// <summary>One series of an instrument. A histogram's value is its count.</summary>
 internal sealed record Series(string Name, string Unit, Dictionary<string, object> Tags, long Value, double Sum);
 
-/// <summary>A client and what the OpenTelemetry SDK exports about it. Instruments are process-wide, so the port of its own proxy tells it from others.</summary>
+/// <summary>
+/// A client and what the OpenTelemetry SDK exports about it. Instruments are process-wide, so the port of its own proxy tells it from
+/// others.
+/// </summary>
 internal sealed class Observed : IAsyncDisposable
 {
     public static readonly ActivitySource Application = new("Emitter.Tests.Application");
@@ -23,7 +26,8 @@ internal sealed class Observed : IAsyncDisposable
     private Observed(Sampler sampler)
     {
         _meters = Sdk.CreateMeterProviderBuilder().AddMeter("Emitter.Client").AddInMemoryExporter(_metrics).Build();
-        _tracer = Sdk.CreateTracerProviderBuilder().AddSource("Emitter.Client", Application.Name).SetSampler(sampler).AddInMemoryExporter(_spans).Build();
+        _tracer = Sdk.CreateTracerProviderBuilder().AddSource("Emitter.Client", Application.Name).SetSampler(sampler).AddInMemoryExporter(_spans)
+            .Build();
     }
 
     public Rig Rig { get; private set; }

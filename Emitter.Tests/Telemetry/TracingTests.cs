@@ -37,7 +37,8 @@ public class TracingTests
             await seen.Client.PublishAsync(seen.Rig.Key, seen.Rig.Root + "a", "x");
         await seen.Client.PublishAsync(seen.Rig.Key, seen.Rig.Root + "a", "x", Rig.Confirmed);
 
-        Assert.That(seen.Spans.Select(span => (span.DisplayName, span.GetTagItem("messaging.operation.type"))), Is.EqualTo(Enumerable.Repeat(("send", "send"), 4)));
+        Assert.That(seen.Spans.Select(span => (span.DisplayName, span.GetTagItem("messaging.operation.type"))),
+            Is.EqualTo(Enumerable.Repeat(("send", "send"), 4)));
     }
 
     [Test]
@@ -47,7 +48,10 @@ public class TracingTests
         await using Observed seen = await Observed.StartAsync(options => options with { SynchronizationContext = onContext ? context : null });
         (Rig rig, EmitterClient client) = (seen.Rig, seen.Client);
         using (Observed.Application.StartActivity("subscriber"))
-            await client.SubscribeAsync(rig.Key, rig.Root + "in", message => client.PublishAsync(rig.Key, rig.Root + "out", message.Payload, Rig.Confirmed));
+        {
+            await client.SubscribeAsync(
+                rig.Key, rig.Root + "in", message => client.PublishAsync(rig.Key, rig.Root + "out", message.Payload, Rig.Confirmed));
+        }
 
         await rig.PublishAsync("in", "1", "2");
 

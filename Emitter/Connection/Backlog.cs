@@ -119,8 +119,11 @@ internal sealed class Backlog(long maxBytes)
         _publishes.ReplaceKey(oldKey, newKey);
 
         // On an open connection, a message that can be retried is left to be: it must not overtake those refused before it.
-        foreach (Operation operation in Operations.Concat(written).Where(each => !IsOpen || each.Kind.Answer == Answer.None || each.Task.IsCompleted))
+        foreach (Operation operation
+            in Operations.Concat(written).Where(each => !IsOpen || each.Kind.Answer == Answer.None || each.Task.IsCompleted))
+        {
             Frame.ReplaceKey(operation.Packet, oldKey, newKey);
+        }
     }
 
     public long DiscardPublishes() => _publishes.Clear();

@@ -47,7 +47,8 @@ internal sealed class BrokerConnection : IAsyncDisposable
         if (packetLength > Settings.MaxPacketSize)
         {
             throw new ArgumentException(
-                $"The packet would be {packetLength} bytes, with its key, channel and options, and the limit is {Settings.MaxPacketSize} (MaxPacketSize). "
+                $"The packet would be {packetLength} bytes, with its key, channel and options, "
+                + $"and the limit is {Settings.MaxPacketSize} (MaxPacketSize). "
                 + "The broker closes a connection that goes over its limit. Split the payload.", parameter);
         }
     }
@@ -55,5 +56,6 @@ internal sealed class BrokerConnection : IAsyncDisposable
     public ValueTask DisposeAsync() => new(Lifecycle.StopAsync(forGood: true, CancellationToken.None));
 
     private Task<Outcome> ObserveAsync(Operation operation) =>
-        Settings.Telemetry.ObserveAsync(operation.Kind.Name, operation.Kind.IsMessage ? ActivityKind.Producer : ActivityKind.Client, operation.Task);
+        Settings.Telemetry.ObserveAsync(
+            operation.Kind.Name, operation.Kind.IsMessage ? ActivityKind.Producer : ActivityKind.Client, operation.Task);
 }

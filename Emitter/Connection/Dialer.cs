@@ -33,7 +33,9 @@ internal sealed class Dialer(ConnectionSettings settings, SendQueue queue, ReadT
 
             EmitterException cause = await session.Ended.ConfigureAwait(false);
             throw new EmitterException(
-                cause.Kind == EmitterErrorKind.Protocol ? cause.Kind : EmitterErrorKind.ConnectionFailed, $"Could not connect to {endpoint}. {cause.Message}", cause);
+                cause.Kind == EmitterErrorKind.Protocol
+                    ? cause.Kind
+                    : EmitterErrorKind.ConnectionFailed, $"Could not connect to {endpoint}. {cause.Message}", cause);
         }
         catch
         {

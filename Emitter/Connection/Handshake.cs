@@ -17,7 +17,9 @@ internal static class Handshake
             ClientId = "",
             CleanSession = true,
             KeepAlivePeriod = (ushort)Math.Ceiling(settings.KeepAlive.TotalSeconds),
-            Username = settings.UsernameProvider is { } provider ? await AskUsernameAsync(provider, settings, stop).ConfigureAwait(false) : settings.Username,
+            Username = settings.UsernameProvider is { } provider
+                ? await AskUsernameAsync(provider, settings, stop).ConfigureAwait(false)
+                : settings.Username,
         };
         if (settings.Will is { } will)
         {
@@ -33,7 +35,8 @@ internal static class Handshake
     public static long ConnectLength(string? username, LastWill? will) =>
         24L + Encoding.UTF8.GetByteCount(username ?? "") + (will is null ? 0 : KeyText.Length + will.Channel.Length + will.Payload.Length);
 
-    public static async Task<IMqttChannel> OpenAsync(Endpoint endpoint, ConnectionSettings settings, byte[] connect, FrameReader reader, CancellationToken stop)
+    public static async Task<IMqttChannel> OpenAsync(
+        Endpoint endpoint, ConnectionSettings settings, byte[] connect, FrameReader reader, CancellationToken stop)
     {
         var transport = new Transport(endpoint, settings);
         IMqttChannel channel = transport.CreateChannel();
@@ -47,7 +50,8 @@ internal static class Handshake
             await channel.WriteAsync(new ReadOnlySequence<byte>(connect), true, either.Token).ConfigureAwait(false);
             MqttConnectReturnCode code = await ReadAnswerAsync(channel, reader, either.Token).ConfigureAwait(false);
             return code == MqttConnectReturnCode.ConnectionAccepted ? channel : throw new EmitterException(EmitterErrorKind.Protocol,
-                $"Could not connect to {endpoint}: it answered {code}. Emitter accepts every connection, so this is an MQTT broker that is not Emitter.");
+                $"Could not connect to {endpoint}: it answered {code}. Emitter accepts every connection, "
+                + "so this is an MQTT broker that is not Emitter.");
         }
         catch (Exception error)
         {
@@ -56,7 +60,8 @@ internal static class Handshake
             if (error is EmitterException)
                 throw;
             Exception cause = timeout.IsCancellationRequested ? new OperationCanceledException() : error;
-            throw new EmitterException(EmitterErrorKind.ConnectionFailed, $"Could not connect to {endpoint}: {transport.Explain(cause, wasOpen)}", error);
+            throw new EmitterException(
+                EmitterErrorKind.ConnectionFailed, $"Could not connect to {endpoint}: {transport.Explain(cause, wasOpen)}", error);
         }
     }
 
@@ -67,7 +72,8 @@ internal static class Handshake
     public static Operation IdentityProbe() => new(OperationKind.Me with { Answer = Answer.Acknowledgement }, null,
         PacketCodec.Publish(OperationKind.Me.RequestTopic!, default, MqttQualityOfServiceLevel.ExactlyOnce));
 
-    private static async Task<MqttConnectReturnCode> ReadAnswerAsync(IMqttChannel channel, FrameReader reader, CancellationToken cancellationToken)
+    private static async Task<MqttConnectReturnCode> ReadAnswerAsync(
+        IMqttChannel channel, FrameReader reader, CancellationToken cancellationToken)
     {
         const byte ConnAck = 0x20;
         for (bool isFirst = true; ; isFirst = false)
@@ -84,7 +90,8 @@ internal static class Handshake
         }
     }
 
-    private static async Task<string?> AskUsernameAsync(Func<CancellationToken, ValueTask<string?>> provider, ConnectionSettings settings, CancellationToken stop)
+    private static async Task<string?> AskUsernameAsync(
+        Func<CancellationToken, ValueTask<string?>> provider, ConnectionSettings settings, CancellationToken stop)
     {
         using var timeout = new CancellationTokenSource(settings.ConnectTimeout, settings.Time);
         using var either = CancellationTokenSource.CreateLinkedTokenSource(stop, timeout.Token);
@@ -98,7 +105,9 @@ internal static class Handshake
         }
         catch (Exception error) when (!stop.IsCancellationRequested)
         {
-            string fault = timeout.IsCancellationRequested ? $"did not answer within {settings.ConnectTimeout.Describe()}" : $"failed with {error.GetType().Name}";
+            string fault = timeout.IsCancellationRequested
+                ? $"did not answer within {settings.ConnectTimeout.Describe()}"
+                : $"failed with {error.GetType().Name}";
             throw new EmitterException(EmitterErrorKind.ProviderFailed, $"The username provider {fault}.", error);
         }
         return ConnectLength(username, settings.Will) <= settings.MaxPacketSize

@@ -58,7 +58,9 @@ internal sealed class Inbound(long session, SendQueue queue, IConnectionListener
                 HandleAcknowledgement((MqttPacketWithIdentifier)packet);
                 break;
             case MqttPubRecPacket:
-                throw new EmitterException(EmitterErrorKind.Protocol, "The peer is an MQTT broker, but not Emitter: it answered as Emitter never does. Check the host and port.");
+                throw new EmitterException(
+                    EmitterErrorKind.Protocol,
+                    "The peer is an MQTT broker, but not Emitter: it answered as Emitter never does. Check the host and port.");
             default:
                 throw Frame.Broken($"an unexpected {frame.Type} packet");
         }
@@ -105,8 +107,12 @@ internal sealed class Inbound(long session, SendQueue queue, IConnectionListener
 
     private void HandleReply(string topic, ReplyHeader header, ReadOnlySpan<byte> json)
     {
-        if (queue.FindWritten(header.Req ?? 0) is not { } operation || operation.Kind.RequestTopic?.StartsWith(topic, StringComparison.Ordinal) != true)
+        if (queue.FindWritten(header.Req ?? 0) is not { } operation
+            || operation.Kind.RequestTopic?.StartsWith(topic, StringComparison.Ordinal) != true)
+        {
             throw WireJson.Malformed("reply", "it answers no request that is in flight");
+        }
+
         if (header.Status >= 400)
             operation.Fail(operation.Refused(header));
         else
@@ -128,7 +134,8 @@ internal sealed class Inbound(long session, SendQueue queue, IConnectionListener
         }
         else
         {
-            Operation operation = queue.FindWritten(refusal.Req.Value) ?? throw WireJson.Malformed("refusal", "it concerns nothing that is in flight");
+            Operation operation = queue.FindWritten(refusal.Req.Value)
+                ?? throw WireJson.Malformed("refusal", "it concerns nothing that is in flight");
             operation.Refusal = refusal;
         }
     }

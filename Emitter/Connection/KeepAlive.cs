@@ -59,7 +59,8 @@ internal sealed class KeepAlive : IDisposable
             untilDue = _settings.KeepAliveTimeout - time.GetElapsedTime(pingedAt);
             if (untilDue <= TimeSpan.Zero)
             {
-                _frozen(new(EmitterErrorKind.ConnectionLost, $"The link is frozen: a ping drew nothing for {_settings.KeepAliveTimeout.Describe()}."));
+                _frozen(
+                    new(EmitterErrorKind.ConnectionLost, $"The link is frozen: a ping drew nothing for {_settings.KeepAliveTimeout.Describe()}."));
                 return;
             }
         }

@@ -49,14 +49,18 @@ internal sealed class KeyRing(ConnectionSettings settings, SendQueue queue, ICon
     {
         Task<string> asking = source.RenewAsync(stale, settings.OperationTimeout, settings.Time);
         if (!await asking.EndsWithinAsync(settings.OperationTimeout, settings.Time, cancellationToken).ConfigureAwait(false))
-            throw new EmitterException(EmitterErrorKind.ProviderFailed, $"The key provider did not answer within {settings.OperationTimeout.Describe()}.");
+        {
+            throw new EmitterException(
+                EmitterErrorKind.ProviderFailed, $"The key provider did not answer within {settings.OperationTimeout.Describe()}.");
+        }
         await asking.ConfigureAwait(false);
         return Note(source)!;
     }
 
     /// <summary>Asks every provider in use again, except the will's, which was asked for the CONNECT.</summary>
     public Task RenewAllAsync(CancellationToken cancellationToken) => Task.WhenAll(
-        _uses.Where(pair => pair.Key != settings.Will?.Key.Source).Select(pair => pair.Value.Renewal = TryRenewAsync(pair.Key, cancellationToken)));
+        _uses.Where(pair => pair.Key != settings.Will?.Key.Source)
+        .Select(pair => pair.Value.Renewal = TryRenewAsync(pair.Key, cancellationToken)));
 
     private Task<bool> TryRenewAsync(KeySource source, CancellationToken cancellationToken) =>
         RenewOrReportAsync(source, cancellationToken).EndsWithinAsync(ReconnectPatience, settings.Time, CancellationToken.None);

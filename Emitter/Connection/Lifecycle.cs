@@ -35,7 +35,10 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
             // A first connect is bounded by its attempts' timeouts, or was told to keep trying.
             TimeSpan timeout = _state == ConnectionState.Reconnecting ? settings.OperationTimeout : Timeout.InfiniteTimeSpan;
             if (!await connected.EndsWithinAsync(timeout, settings.Time, cancellationToken).ConfigureAwait(false))
-                throw new EmitterException(EmitterErrorKind.Timeout, $"The connection was not back within {timeout.Describe()}. The client goes on trying.");
+            {
+                throw new EmitterException(
+                    EmitterErrorKind.Timeout, $"The connection was not back within {timeout.Describe()}. The client goes on trying.");
+            }
             await connected.ConfigureAwait(false);
         }
         catch (OperationCanceledException) when (isNew)
@@ -123,19 +126,28 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
         lock (_lock)
             run.Stopping ??= run.Loop;
 
-        long discarded = queue.Stop(failure?.Kind ?? EmitterErrorKind.NotConnected, failure is null ? "the client was disconnected." : $"the connection is down. {failure.Message}");
+        long discarded = queue.Stop(
+            failure?.Kind ?? EmitterErrorKind.NotConnected,
+            failure is null ? "the client was disconnected." : $"the connection is down. {failure.Message}");
         settings.Telemetry.CountUnsent(discarded);
         if (discarded > 0)
-            listener.OnError(new(EmitterErrorKind.MessagesDropped, $"The client stopped with {discarded} queued messages unsent, and they are discarded.", failure));
+        {
+            listener.OnError(
+                new(EmitterErrorKind.MessagesDropped, $"The client stopped with {discarded} queued messages unsent, and they are discarded.", failure));
+        }
         else if (failure is null && run.Unconfirmed > 0)
-            listener.OnError(new(EmitterErrorKind.MessagesDropped, $"The client stopped before the broker confirmed its last {run.Unconfirmed} messages.") { MayHaveBeenSent = true });
+        {
+            string reason = $"The client stopped before the broker confirmed its last {run.Unconfirmed} messages.";
+            listener.OnError(new(EmitterErrorKind.MessagesDropped, reason) { MayHaveBeenSent = true });
+        }
         settings.Logger.Disconnected();
 
         lock (_lock)
         {
             _run = null;
             Move(_isDisposed ? ConnectionState.Disposed : ConnectionState.Disconnected, failure, run.Unconfirmed);
-            run.Connected.TrySetException(failure ?? new(EmitterErrorKind.NotConnected, "The client was disconnected before the connection was made."));
+            run.Connected.TrySetException(
+                failure ?? new(EmitterErrorKind.NotConnected, "The client was disconnected before the connection was made."));
             run.Connected.Task.IgnoreFailure();
         }
     }

@@ -28,7 +28,8 @@ internal sealed record OperationKind(string Name, string Action, Answer Answer, 
     public static readonly OperationKind Ping = new("ping", "reach the broker", Answer.Pong);
     public static readonly OperationKind Me = Request("me", "get the connection's details");
     public static readonly OperationKind Link = Request("link", "create a link to");
-    public static readonly OperationKind Keyban = Request("keyban", "change a key's ban", "Only this broker's master key can ban, and only its own keys.");
+    public static readonly OperationKind Keyban = Request(
+        "keyban", "change a key's ban", "Only this broker's master key can ban, and only its own keys.");
     public static readonly OperationKind Keygen = Request("keygen", "generate a key for",
         "That takes this broker's master key, or a key with the Extend permission whose target is this channel.");
 
@@ -43,7 +44,9 @@ internal sealed record OperationKind(string Name, string Action, Answer Answer, 
     };
 
     // Release v3.1 answers these two with the acknowledgement alone.
-    public static readonly OperationKind Watch = Request("presence", "watch presence on", Permission("Presence")) with { Answer = Answer.Acknowledgement };
+    public static readonly OperationKind Watch = Request(
+        "presence", "watch presence on", Permission("Presence")) with
+    { Answer = Answer.Acknowledgement };
     public static readonly OperationKind Unwatch = Watch with { Action = "stop watching presence on", Needs = Unsubscribe.Needs };
 
     public bool IsMessage { get; private init; }
@@ -57,5 +60,6 @@ internal sealed record OperationKind(string Name, string Action, Answer Answer, 
         new(name, action, Answer.Reply, needs) { RequestTopic = Topic.Request(name) };
 
     private static string Permission(string name) =>
-        $"The key needs the {name} permission and a target that covers '{{channel}}', and must not be expired, banned, extendable or a master key.";
+        $"The key needs the {name} permission and a target that covers '{{channel}}', and must not be expired, banned, "
+            + "extendable or a master key.";
 }

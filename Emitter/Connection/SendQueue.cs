@@ -266,10 +266,10 @@ internal sealed class SendQueue(ConnectionSettings settings) : IDisposable
     private void TimeOut(Operation operation)
     {
         string time = settings.OperationTimeout.Describe();
-        if (_backlog.IsWaitingForRoom(operation))
-            GiveUp(operation, EmitterErrorKind.QueueFull, $"the send queue ({settings.MaxSendQueueBytes} bytes, MaxSendQueueBytes) had no room for {time}.");
-        else
-            GiveUp(operation, EmitterErrorKind.Timeout, IsOpen ? $"the broker did not answer within {time}." : $"the connection was not back within {time}.");
+        (EmitterErrorKind kind, string reason) = _backlog.IsWaitingForRoom(operation)
+            ? (EmitterErrorKind.QueueFull, $"the send queue ({settings.MaxSendQueueBytes} bytes, MaxSendQueueBytes) had no room for {time}.")
+            : (EmitterErrorKind.Timeout, IsOpen ? $"the broker did not answer within {time}." : $"the connection was not back within {time}.");
+        GiveUp(operation, kind, reason);
     }
 
     private void GiveUp(Operation operation, EmitterErrorKind kind, string reason)

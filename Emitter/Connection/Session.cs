@@ -26,7 +26,9 @@ internal sealed class Session : IAsyncDisposable
     private EmitterException? _cause;
     private volatile bool _saysGoodbye;
 
-    public Session(long number, IMqttChannel channel, FrameReader reader, ConnectionSettings settings, SendQueue queue, ReadThrottle throttle, IConnectionListener listener)
+    public Session(
+        long number, IMqttChannel channel, FrameReader reader, ConnectionSettings settings, SendQueue queue, ReadThrottle throttle,
+        IConnectionListener listener)
     {
         (Number, _channel, _reader, _settings, _queue, _throttle) = (number, channel, reader, settings, queue, throttle);
         _inbound = new Inbound(number, queue, listener);
@@ -156,7 +158,10 @@ internal sealed class Session : IAsyncDisposable
         }
 
         if (!IsOver)
-            await _channel.WriteAsync(new ReadOnlySequence<byte>(PacketCodec.Encode(new MqttDisconnectPacket())), true, CancellationToken.None).ConfigureAwait(false);
+        {
+            await _channel.WriteAsync(new ReadOnlySequence<byte>(PacketCodec.Encode(new MqttDisconnectPacket())), true, CancellationToken.None)
+                .ConfigureAwait(false);
+        }
         End(Lost("the client closed it"));
     }
 }

@@ -45,7 +45,9 @@ internal sealed class Transport(Endpoint endpoint, ConnectionSettings settings)
     public string Explain(Exception error, bool wasOpen)
     {
         Exception root = error.GetBaseException();
-        string fault = error is OperationCanceledException ? $"there was no answer within {settings.ConnectTimeout.Describe()}" : root.Message.TrimEnd('.');
+        string fault = error is OperationCanceledException
+            ? $"there was no answer within {settings.ConnectTimeout.Describe()}"
+            : root.Message.TrimEnd('.');
         return (_certificateFault, (root as SocketException)?.SocketErrorCode) switch
         {
             ({ } certificate, _) => certificate,
@@ -88,7 +90,9 @@ internal sealed class Transport(Endpoint endpoint, ConnectionSettings settings)
         {
             chain.ChainPolicy.TrustMode = X509ChainTrustMode.CustomRootTrust;
             chain.ChainPolicy.CustomTrustStore.Add(authority);
-            errors = chain.Build(leaf) ? errors & ~SslPolicyErrors.RemoteCertificateChainErrors : errors | SslPolicyErrors.RemoteCertificateChainErrors;
+            errors = chain.Build(leaf)
+                ? errors & ~SslPolicyErrors.RemoteCertificateChainErrors
+                : errors | SslPolicyErrors.RemoteCertificateChainErrors;
         }
 
         _certificateFault = errors switch

@@ -8,7 +8,8 @@ internal static class Tasks
         TaskContinuationOptions.OnlyOnFaulted | TaskContinuationOptions.ExecuteSynchronously, TaskScheduler.Default);
 
     /// <summary>Whether the task ended, in any way, within the time.</summary>
-    public static async Task<bool> EndsWithinAsync(this Task task, TimeSpan timeout, TimeProvider time, CancellationToken cancellationToken = default)
+    public static async Task<bool> EndsWithinAsync(
+        this Task task, TimeSpan timeout, TimeProvider time, CancellationToken cancellationToken = default)
     {
         await task.WaitAsync(timeout, time, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         if (task.IsCompleted)

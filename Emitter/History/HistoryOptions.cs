@@ -18,6 +18,8 @@ public sealed record HistoryOptions
     /// <summary>Yield from newest to oldest, page by page, in constant memory.</summary>
     public bool NewestFirst { get; init; }
 
-    /// <summary>The broker only pages backwards, so an oldest-first read holds all its messages first. It fails beyond this. Default 256 MiB.</summary>
+    /// <summary>
+    /// The broker only pages backwards, so an oldest-first read holds all its messages first. It fails beyond this. Default 256 MiB.
+    /// </summary>
     public long MaxBufferBytes { get; init; } = 256L * 1024 * 1024;
 }

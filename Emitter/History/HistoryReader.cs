@@ -23,11 +23,14 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
             Before = options.Before is null ? null : StoredId.Parse(options.Before)
                 ?? throw new ArgumentException("Before is not the Id of a stored message.", nameof(options)),
         };
-        return options.NewestFirst ? NewestFirstAsync(query, cancellationToken) : OldestFirstAsync(query, options.MaxBufferBytes, cancellationToken);
+        return options.NewestFirst
+            ? NewestFirstAsync(query, cancellationToken)
+            : OldestFirstAsync(query, options.MaxBufferBytes, cancellationToken);
     }
 
     /// <summary>Appends messages, newest first. What was read before a failure stays in the list.</summary>
-    public async Task CollectAsync(HistoryQuery query, List<StoredMessage> messages, long maxBytes, string limitAdvice, CancellationToken cancellationToken)
+    public async Task CollectAsync(
+        HistoryQuery query, List<StoredMessage> messages, long maxBytes, string limitAdvice, CancellationToken cancellationToken)
     {
         long bytes = 0;
         await foreach (StoredMessage message in NewestFirstAsync(query, cancellationToken).ConfigureAwait(false))
@@ -38,12 +41,15 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
         }
     }
 
-    private static EmitterException Incomplete(HistoryQuery query, string message) => new(EmitterErrorKind.Incomplete, message) { Channel = query.Channel };
+    private static EmitterException Incomplete(HistoryQuery query, string message) =>
+        new(EmitterErrorKind.Incomplete, message) { Channel = query.Channel };
 
-    private async IAsyncEnumerable<StoredMessage> OldestFirstAsync(HistoryQuery query, long maxBytes, [EnumeratorCancellation] CancellationToken cancellationToken)
+    private async IAsyncEnumerable<StoredMessage> OldestFirstAsync(
+        HistoryQuery query, long maxBytes, [EnumeratorCancellation] CancellationToken cancellationToken)
     {
         List<StoredMessage> messages = [];
-        await CollectAsync(query, messages, maxBytes, "Narrow the read, read NewestFirst, or raise MaxBufferBytes.", cancellationToken).ConfigureAwait(false);
+        await CollectAsync(query, messages, maxBytes, "Narrow the read, read NewestFirst, or raise MaxBufferBytes.", cancellationToken)
+            .ConfigureAwait(false);
         for (int i = messages.Count - 1; i >= 0; i--)
         {
             cancellationToken.ThrowIfCancellationRequested();
@@ -51,7 +57,8 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
         }
     }
 
-    private async IAsyncEnumerable<StoredMessage> NewestFirstAsync(HistoryQuery query, [EnumeratorCancellation] CancellationToken cancellationToken)
+    private async IAsyncEnumerable<StoredMessage> NewestFirstAsync(
+        HistoryQuery query, [EnumeratorCancellation] CancellationToken cancellationToken)
     {
         long wanted = query.Last ?? long.MaxValue / 2;
         long skipped = 0;
@@ -59,7 +66,8 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
         bool warned = query.IsSpeculative;
         for (int pageSize = FirstPageSize; wanted > 0;)
         {
-            (byte[] json, int asked) = await FetchAsync(query, before, (int)Math.Min(pageSize, wanted + skipped), cancellationToken).ConfigureAwait(false);
+            (byte[] json, int asked) = await FetchAsync(query, before, (int)Math.Min(pageSize, wanted + skipped), cancellationToken)
+                .ConfigureAwait(false);
             List<StoredMessage> page = HistoryPage.Parse(json);
 
             // A short page may have been cut at 64 KiB; only an empty one is the end.
@@ -85,7 +93,10 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
                 if (message.MayBeAltered && !warned)
                 {
                     warned = true;
-                    dispatcher.Report(Incomplete(query, $"This broker sends history as text, and has replaced bytes that are not UTF-8 in payloads on '{query.Channel}'."));
+                    dispatcher.Report(
+                        Incomplete(
+                            query, "This broker sends history as text, "
+                            + $"and has replaced bytes that are not UTF-8 in payloads on '{query.Channel}'."));
                 }
                 yield return message;
             }
@@ -93,14 +104,16 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
         }
     }
 
-    private async Task<(byte[] Json, int Asked)> FetchAsync(HistoryQuery query, StoredId? before, int pageSize, CancellationToken cancellationToken)
+    private async Task<(byte[] Json, int Asked)> FetchAsync(
+        HistoryQuery query, StoredId? before, int pageSize, CancellationToken cancellationToken)
     {
         while (true)
         {
             try
             {
                 Outcome outcome = query.IsSpeculative
-                    ? await SendAsync(await connection.Keys.ResolveAsync(query.Key, cancellationToken).ConfigureAwait(false)).ConfigureAwait(false)
+                    ? await SendAsync(await connection.Keys.ResolveAsync(query.Key, cancellationToken).ConfigureAwait(false))
+                        .ConfigureAwait(false)
                     : await connection.Keys.UseAsync(query.Key, SendAsync, cancellationToken).ConfigureAwait(false);
                 return (outcome.Json!, pageSize);
             }
@@ -110,7 +123,8 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
                 {
                     string which = before is null ? "The newest stored message" : $"The message stored before the one of {before.Time:u}";
                     throw new EmitterException(error.Kind,
-                        $"{which} on '{query.Channel}' is too large for any history reply (about 48 KiB of payload), and the broker cannot page past it. "
+                        $"{which} on '{query.Channel}' is too large for any history reply (about 48 KiB of payload), "
+                        + "and the broker cannot page past it. "
                         + "Read what is older with Until, and keep stored payloads smaller.", error)
                     { Channel = query.Channel };
                 }
@@ -126,7 +140,8 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
                 StartFromId = before?.Text,
             };
             return connection.SendAsync(
-                Operation.Request(OperationKind.History, query.Channel, request, WireJson.Default.HistoryRequest).AheadOn(query.Session, query.IsBackground), cancellationToken);
+                Operation.Request(OperationKind.History, query.Channel, request, WireJson.Default.HistoryRequest)
+                .AheadOn(query.Session, query.IsBackground), cancellationToken);
         }
     }
 }

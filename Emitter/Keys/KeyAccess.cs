@@ -13,7 +13,10 @@ public enum KeyAccess
     /// <summary>Publish.</summary>
     Write = 2,
 
-    /// <summary>Have messages with a ttl or the retain flag stored. Without it they are delivered but not stored, and the broker does not say so.</summary>
+    /// <summary>
+    /// Have messages with a ttl or the retain flag stored. Without it they are delivered but not stored, and the broker does not say
+    /// so.
+    /// </summary>
     Store = 4,
 
     /// <summary>Read stored messages: retained ones, history and catch-up.</summary>

@@ -9,7 +9,8 @@ internal sealed class KeyService(BrokerConnection connection)
     // In the order of the KeyAccess bits.
     private const string Letters = "rwslpex";
 
-    public async Task<GeneratedKey> GenerateAsync(ChannelKey parentKey, string channel, KeyAccess access, TimeSpan? ttl, CancellationToken cancellationToken)
+    public async Task<GeneratedKey> GenerateAsync(
+        ChannelKey parentKey, string channel, KeyAccess access, TimeSpan? ttl, CancellationToken cancellationToken)
     {
         KeyText.Check(parentKey, channel, "masterKey");
         string target = ChannelName.Target(channel, nameof(channel));
@@ -19,7 +20,9 @@ internal sealed class KeyService(BrokerConnection connection)
         int seconds = Topic.Seconds(ttl, nameof(ttl));
 
         Outcome outcome = await connection.Keys.UseAsync(parentKey, key => connection.SendAsync(
-            Operation.Request(OperationKind.Keygen, target, new KeygenRequest { Key = key, Channel = target, Type = type, Ttl = seconds }, WireJson.Default.KeygenRequest),
+            Operation.Request(
+                OperationKind.Keygen, target, new KeygenRequest { Key = key, Channel = target, Type = type, Ttl = seconds },
+                WireJson.Default.KeygenRequest),
             cancellationToken), cancellationToken).ConfigureAwait(false);
         KeygenReply reply = WireJson.Read(outcome.Json, WireJson.Default.KeygenReply, "keygen reply");
         return KeyText.IsWellFormed(reply.Key)
@@ -33,7 +36,9 @@ internal sealed class KeyService(BrokerConnection connection)
         KeyText.Check(key, null);
         string target = await connection.Keys.ResolveAsync(key, cancellationToken).ConfigureAwait(false);
         await connection.Keys.UseAsync(masterKey, secret => connection.SendAsync(
-            Operation.Request(OperationKind.Keyban, null, new KeybanRequest { Secret = secret, Target = target, Banned = banned }, WireJson.Default.KeybanRequest),
+            Operation.Request(
+                OperationKind.Keyban, null, new KeybanRequest { Secret = secret, Target = target, Banned = banned },
+                WireJson.Default.KeybanRequest),
             cancellationToken), cancellationToken).ConfigureAwait(false);
     }
 

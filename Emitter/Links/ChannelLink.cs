@@ -21,10 +21,12 @@ public sealed class ChannelLink : IAsyncDisposable
     public string Channel => _link.Channel;
 
     /// <summary>Publishes bytes. They are copied before the call returns.</summary>
-    public ValueTask PublishAsync(ReadOnlyMemory<byte> payload, CancellationToken cancellationToken = default) => _link.PublishAsync(payload, cancellationToken);
+    public ValueTask PublishAsync(ReadOnlyMemory<byte> payload, CancellationToken cancellationToken = default) =>
+        _link.PublishAsync(payload, cancellationToken);
 
     /// <summary>Publishes text as UTF-8.</summary>
-    public ValueTask PublishAsync(string text, CancellationToken cancellationToken = default) => _link.PublishAsync(Encoding.UTF8.GetBytes(text), cancellationToken);
+    public ValueTask PublishAsync(string text, CancellationToken cancellationToken = default) =>
+        _link.PublishAsync(Encoding.UTF8.GetBytes(text), cancellationToken);
 
     /// <summary>Frees the name and unsubscribes the link's handler. Messages already published still go out.</summary>
     public ValueTask DisposeAsync()

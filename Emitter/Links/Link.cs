@@ -77,7 +77,8 @@ internal sealed class Link(string name, ChannelKey key, string channel, PublishO
     }
 
     private Operation BindOperation(string text) =>
-        Operation.Request(OperationKind.Link, channel, new LinkRequest { Name = name, Key = text, Channel = _target }, WireJson.Default.LinkRequest);
+        Operation.Request(
+            OperationKind.Link, channel, new LinkRequest { Name = name, Key = text, Channel = _target }, WireJson.Default.LinkRequest);
 
     private void Bind(string text, Operation operation, CancellationToken cancellationToken)
     {

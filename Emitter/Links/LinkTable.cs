@@ -17,7 +17,8 @@ internal sealed class LinkTable(BrokerConnection connection, Dispatcher dispatch
     private static IEnumerable<string> Names =>
         Alphabet.Reverse().SelectMany(first => Alphabet.Select(second => $"{first}{second}")).Concat(Alphabet.Select(only => $"{only}"));
 
-    public async Task<ChannelLink> CreateAsync(ChannelKey key, string channel, Delegate? handler, LinkOptions options, CancellationToken cancellationToken)
+    public async Task<ChannelLink> CreateAsync(
+        ChannelKey key, string channel, Delegate? handler, LinkOptions options, CancellationToken cancellationToken)
     {
         KeyText.Check(key, channel);
         string name = ChannelName.Concrete(channel);
@@ -27,8 +28,14 @@ internal sealed class LinkTable(BrokerConnection connection, Dispatcher dispatch
         Link? previous;
         lock (_lock)
             previous = options.Name is null ? null : _links.GetValueOrDefault(options.Name);
-        if (previous is { IsRetired: true } && !await previous.Freed.EndsWithinAsync(connection.Settings.OperationTimeout, connection.Settings.Time, cancellationToken).ConfigureAwait(false))
-            throw new EmitterException(EmitterErrorKind.Timeout, $"The link name '{previous.Name}' is still in use by queued messages.") { Channel = name };
+        if (previous is { IsRetired: true }
+            && !await previous.Freed.EndsWithinAsync(connection.Settings.OperationTimeout, connection.Settings.Time, cancellationToken)
+            .ConfigureAwait(false))
+        {
+            throw new EmitterException(
+                EmitterErrorKind.Timeout, $"The link name '{previous.Name}' is still in use by queued messages.")
+            { Channel = name };
+        }
 
         Link link = Reserve(key, name, options);
         try
@@ -74,9 +81,14 @@ internal sealed class LinkTable(BrokerConnection connection, Dispatcher dispatch
         {
             ForgetFreed();
             string name = options.Name ?? Names.FirstOrDefault(free => !_links.ContainsKey(free))
-                ?? throw new EmitterException(EmitterErrorKind.QueueFull, $"All {_links.Count} link names are in use. Dispose a link.") { Channel = channel };
+                ?? throw new EmitterException(
+                    EmitterErrorKind.QueueFull, $"All {_links.Count} link names are in use. Dispose a link.")
+                { Channel = channel };
             if (_links.TryGetValue(name, out Link? taken))
-                throw new ArgumentException($"The link name '{name}' already stands for '{taken.Channel}'. Dispose that link, or leave the name unset.", nameof(options));
+            {
+                throw new ArgumentException(
+                    $"The link name '{name}' already stands for '{taken.Channel}'. Dispose that link, or leave the name unset.", nameof(options));
+            }
             return _links[name] = new Link(name, key, channel, options.Publish, connection, publisher);
         }
     }

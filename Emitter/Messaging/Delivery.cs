@@ -9,6 +9,9 @@ public enum Delivery
     /// </summary>
     AtMostOnce,
 
-    /// <summary>Completes when the broker has accepted it, throws if refused, and is sent again after a reconnect. Concurrent calls are pipelined.</summary>
+    /// <summary>
+    /// Completes when the broker has accepted it, throws if refused, and is sent again after a reconnect. Concurrent calls are
+    /// pipelined.
+    /// </summary>
     AtLeastOnce,
 }

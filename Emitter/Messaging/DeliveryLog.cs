@@ -1,6 +1,8 @@
 namespace Emitter.Messaging;
 
-/// <summary>The fingerprints of the messages that a handler was given most recently. It grows as needed, up to its capacity. Not thread-safe.</summary>
+/// <summary>
+/// The fingerprints of the messages that a handler was given most recently. It grows as needed, up to its capacity. Not thread-safe.
+/// </summary>
 /// <param name="capacity">A power of two.</param>
 internal struct DeliveryLog(int capacity)
 {

@@ -26,7 +26,8 @@ internal static class JsonPayload
             return type;
         try
         {
-            return (JsonTypeInfo<T>)AnyCasing.GetValue(type.Options, static options => new(options) { PropertyNameCaseInsensitive = true }).GetTypeInfo(typeof(T));
+            return (JsonTypeInfo<T>)AnyCasing.GetValue(type.Options, static options => new(options) { PropertyNameCaseInsensitive = true })
+                .GetTypeInfo(typeof(T));
         }
         catch (InvalidOperationException)
         {
@@ -39,11 +40,14 @@ internal static class JsonPayload
     {
         try
         {
-            return new Message<T>(message.Channel, JsonSerializer.Deserialize(AsUtf8(message.Payload.Span), type) ?? throw new JsonException("The payload is null."));
+            return new Message<T>(
+                message.Channel, JsonSerializer.Deserialize(AsUtf8(message.Payload.Span), type)
+                ?? throw new JsonException("The payload is null."));
         }
         catch (Exception error) when (error is not OutOfMemoryException)
         {
-            throw new EmitterException(EmitterErrorKind.InvalidPayload, $"A payload on '{message.Channel}' is not a JSON {typeof(T).Name}: {error.Message}", error)
+            throw new EmitterException(
+                EmitterErrorKind.InvalidPayload, $"A payload on '{message.Channel}' is not a JSON {typeof(T).Name}: {error.Message}", error)
             {
                 Channel = message.Channel,
             };
@@ -51,7 +55,8 @@ internal static class JsonPayload
     }
 
     public static async IAsyncEnumerable<Message<T>> ParseAllAsync<T>(
-        IAsyncEnumerable<Message> messages, JsonTypeInfo<T> type, Action<EmitterException> report, [EnumeratorCancellation] CancellationToken cancellationToken = default)
+        IAsyncEnumerable<Message> messages, JsonTypeInfo<T> type, Action<EmitterException> report,
+        [EnumeratorCancellation] CancellationToken cancellationToken = default)
     {
         await foreach (Message message in messages.WithCancellation(cancellationToken).ConfigureAwait(false))
         {

@@ -29,7 +29,9 @@ internal sealed class LateCopies(HashSet<ulong> suspects, Func<ulong, Task<bool>
             return null;
         List<StoredMessage> newest = [.. Enumerable.Reverse(replay).Take(MaxSuspects)];
         var counts = new Tally(newest);
-        return new([.. (isCatchUp ? newest : newest.DistinctBy(message => message.Channel)).Select(Tally.Of).Where(each => counts.Count(each) == 1)], isLateCopy);
+        return new(
+            [.. (isCatchUp ? newest : newest.DistinctBy(message => message.Channel)).Select(Tally.Of).Where(each => counts.Count(each) == 1)],
+            isLateCopy);
     }
 
     public bool Suspects(ulong fingerprint) => suspects.Contains(fingerprint);

@@ -35,7 +35,8 @@ internal sealed class Publisher(BrokerConnection connection)
         }
     }
 
-    public ValueTask PublishAsync(ChannelKey key, string channel, ReadOnlyMemory<byte> payload, PublishOptions options, CancellationToken cancellationToken)
+    public ValueTask PublishAsync(
+        ChannelKey key, string channel, ReadOnlyMemory<byte> payload, PublishOptions options, CancellationToken cancellationToken)
     {
         if (key.Source is not { } source)
             return SendAsync(Routes.Get(key.FixedText, channel, options), payload, options, cancellationToken);
@@ -46,7 +47,8 @@ internal sealed class Publisher(BrokerConnection connection)
         if (!_renewing.TryGetValue(source, out RenewingSender? sender))
             sender = AddSender(key);
         return sender.SendAsync(
-            static (to, text, bytes, token) => to.Publisher.SendAsync(to.Publisher.Routes.Get(text, to.channel, to.options), bytes, to.options, token),
+            static (to, text, bytes, token) =>
+            to.Publisher.SendAsync(to.Publisher.Routes.Get(text, to.channel, to.options), bytes, to.options, token),
             (Publisher: this, channel, options), payload, cancellationToken);
     }
 
@@ -71,10 +73,12 @@ internal sealed class Publisher(BrokerConnection connection)
         return new ValueTask(connection.SendAsync(waiting, cancellationToken));
     }
 
-    public ValueTask SendConfirmedAsync(PublishRoute route, ReadOnlyMemory<byte> payload, bool retain, OnLoss onLoss, CancellationToken cancellationToken)
+    public ValueTask SendConfirmedAsync(
+        PublishRoute route, ReadOnlyMemory<byte> payload, bool retain, OnLoss onLoss, CancellationToken cancellationToken)
     {
         CheckSize(route, payload, idBytes: 2);
-        var operation = new Operation(OperationKind.Publish, route.Channel, PacketCodec.Publish(route.Topic, payload, MqttQualityOfServiceLevel.AtLeastOnce, retain))
+        var operation = new Operation(
+            OperationKind.Publish, route.Channel, PacketCodec.Publish(route.Topic, payload, MqttQualityOfServiceLevel.AtLeastOnce, retain))
         {
             OnLoss = onLoss,
             Accepted = IsTrusted(route.Trust) ? null : TrustOnAcceptance(route.Trust),

@@ -17,7 +17,9 @@ internal sealed class RenewingSender(KeyRing keys, ChannelKey key)
         if (!_unsent.Emptied.IsCompleted || keys.Current(key) is not { } text || text != _textInUse)
             return SendInTurnAsync(send, state, payload.ToArray(), cancellationToken);
         ValueTask sent = send(state, text, payload, cancellationToken);
-        return sent.IsCompletedSuccessfully ? sent : new ValueTask(RetryIfRefusedAsync(sent, send, state, text, payload.ToArray(), cancellationToken));
+        return sent.IsCompletedSuccessfully
+            ? sent
+            : new ValueTask(RetryIfRefusedAsync(sent, send, state, text, payload.ToArray(), cancellationToken));
     }
 
     /// <summary>Ends when no call made so far will queue anything more.</summary>
@@ -46,7 +48,8 @@ internal sealed class RenewingSender(KeyRing keys, ChannelKey key)
         await sent.ConfigureAwait(false);
     }
 
-    private async Task RetryIfRefusedAsync<TState>(ValueTask sent, SendUnderKey<TState> send, TState state, string stale, byte[] payload, CancellationToken cancellationToken)
+    private async Task RetryIfRefusedAsync<TState>(
+        ValueTask sent, SendUnderKey<TState> send, TState state, string stale, byte[] payload, CancellationToken cancellationToken)
     {
         Task retried;
         using (Turnstile.Turn turn = _unanswered.Take())

@@ -18,11 +18,15 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
 
     public BrokerReplays BrokerReplays { get; } = new();
 
-    public async Task<long> JoinAsync(MessageListener listener, string replayOptions, long session, Action? accepted, CancellationToken cancellationToken)
+    public async Task<long> JoinAsync(
+        MessageListener listener, string replayOptions, long session, Action? accepted, CancellationToken cancellationToken)
     {
         string path = listener.Filter.Path;
         Outcome outcome = await connection.Keys.UseAsync(listener.Key, key => table.JoinAsync(listener,
-            new Operation(OperationKind.Subscribe, path, PacketCodec.Subscribe(Topic.Of(key, path, replayOptions))) { Accepted = accepted }.AheadOn(session),
+            new Operation(
+                OperationKind.Subscribe, path,
+                PacketCodec.Subscribe(Topic.Of(key, path, replayOptions)))
+            { Accepted = accepted }.AheadOn(session),
             cancellationToken), cancellationToken).ConfigureAwait(false);
         return outcome.Session;
     }
@@ -45,11 +49,16 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
         int? last = options.Last ?? (options.HasRange ? null : 1);
         try
         {
-            List<StoredMessage> baseline = last == 0 || options.HasRange ? await ReadAsync(listener, query with { Last = 1 }, cancellationToken).ConfigureAwait(false) : [];
-            List<StoredMessage> asked = await ReadAsync(listener, query with { Last = last, From = options.From, Until = options.Until }, cancellationToken).ConfigureAwait(false);
+            List<StoredMessage> baseline = last == 0 || options.HasRange
+                ? await ReadAsync(listener, query with { Last = 1 }, cancellationToken).ConfigureAwait(false)
+                : [];
+            List<StoredMessage> asked = await ReadAsync(
+                listener, query with { Last = last, From = options.From, Until = options.Until }, cancellationToken).ConfigureAwait(false);
             if (!retainedOnly || asked is not [{ MayBeAltered: true }])
             {
-                StoredId? newest = asked is [.., var latest] && (baseline is [] || latest.StoredId.IsNewerThan(baseline[0].StoredId)) ? latest.StoredId : baseline.FirstOrDefault()?.StoredId;
+                StoredId? newest = asked is [.., var latest] && (baseline is [] || latest.StoredId.IsNewerThan(baseline[0].StoredId))
+                    ? latest.StoredId
+                    : baseline.FirstOrDefault()?.StoredId;
                 return (session, await PrepareOpenAsync(listener, query, 0, asked, newest, cancellationToken).ConfigureAwait(false));
             }
         }
@@ -93,7 +102,9 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
         List<StoredMessage> stored = [];
         try
         {
-            await history.CollectAsync(query with { After = listener.Gate.Cursor }, stored, listener.Options.MaxReplayBytes, "Raise MaxReplayBytes.", default).ConfigureAwait(false);
+            await history.CollectAsync(
+                query with { After = listener.Gate.Cursor }, stored, listener.Options.MaxReplayBytes, "Raise MaxReplayBytes.",
+                default).ConfigureAwait(false);
         }
         catch (EmitterException error) when (connection.Queue.Session == session)
         {
@@ -143,13 +154,16 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
             return seenAt < 0;
 
         // Other messages followed it. If they are in the store, before it, then it has been published anew.
-        List<StoredMessage> earlier = await ReadAsync(listener, query with { Before = retained.StoredId, After = listener.Gate.Cursor, Last = RetainedLookBack }, default).ConfigureAwait(false);
+        List<StoredMessage> earlier = await ReadAsync(
+            listener, query with { Before = retained.StoredId, After = listener.Gate.Cursor, Last = RetainedLookBack },
+            default).ConfigureAwait(false);
         return earlier.Exists(message => Array.LastIndexOf(delivered, Tally.Of(message)) > seenAt);
     }
 
     /// <summary>Takes out of a replay what has also arrived live, and returns what opens the gate with the rest.</summary>
     private async Task<Action> PrepareOpenAsync(
-        MessageListener listener, HistoryQuery query, long gateSession, List<StoredMessage> replay, StoredId? newest, CancellationToken cancellationToken)
+        MessageListener listener, HistoryQuery query, long gateSession, List<StoredMessage> replay, StoredId? newest,
+        CancellationToken cancellationToken)
     {
         List<Message> both = [];
         if (replay.Count > 0)
@@ -167,7 +181,9 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
             }
         }
         return () => listener.Gate.Open(gateSession, new Replay(replay, newest, new Tally(both), LateCopies.Of(
-            replay, isCatchUp: gateSession != 0 && listener.Options.CatchUp, fingerprint => IsLateCopyAsync(listener, query with { After = newest }, fingerprint))));
+            replay,
+            isCatchUp: gateSession != 0 && listener.Options.CatchUp,
+            fingerprint => IsLateCopyAsync(listener, query with { After = newest }, fingerprint))));
     }
 
     private async Task<bool> IsLateCopyAsync(MessageListener listener, HistoryQuery sinceReplay, ulong fingerprint)
@@ -192,12 +208,14 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
         return messages;
     }
 
-    private async Task ReplayFromBrokerAsync(MessageListener listener, long session, int last, SubscribeOptions range, CancellationToken cancellationToken)
+    private async Task ReplayFromBrokerAsync(
+        MessageListener listener, long session, int last, SubscribeOptions range, CancellationToken cancellationToken)
     {
         Action replayed = BrokerReplays.Expect(ChannelName.WithoutHash(listener.Filter.Channel), last);
         try
         {
-            await JoinAsync(listener, Topic.ReplayOptions(last, range.From, range.Until), session, replayed, cancellationToken).ConfigureAwait(false);
+            await JoinAsync(listener, Topic.ReplayOptions(last, range.From, range.Until), session, replayed, cancellationToken)
+                .ConfigureAwait(false);
         }
         finally
         {
@@ -207,17 +225,22 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
         // The broker stops in silence when a message, with its channel and id, would take the replay over its limit.
         List<int> sizes = listener.Gate.HeldOnThisSession().ConvertAll(message => message.Payload.Length + (3 * message.Channel.Length) + 20);
         if (sizes.Count > 0 && sizes.Count < last && sizes.Sum() + sizes.Max() > BrokerReplayBytes)
-            ReportGap(listener, $"got {sizes.Count} stored messages and may lack older ones: this broker has no history request, and its own replay stops at 64 KiB", null);
+        {
+            ReportGap(
+                listener, $"got {sizes.Count} stored messages and may lack older ones: this broker has no history request, "
+                + "and its own replay stops at 64 KiB", null);
+        }
     }
 
     private void ReportGap(MessageListener listener, string what, EmitterException? cause)
     {
         if (listener.IsStopped)
             return;
-        dispatcher.Report(new(EmitterErrorKind.Incomplete, $"The subscription on '{listener.Filter.Channel}' {what}. {cause?.Message}".TrimEnd(), cause)
-        {
-            Channel = listener.Filter.Channel,
-            Status = cause?.Status ?? 0,
-        });
+        dispatcher.Report(
+            new(EmitterErrorKind.Incomplete, $"The subscription on '{listener.Filter.Channel}' {what}. {cause?.Message}".TrimEnd(), cause)
+            {
+                Channel = listener.Filter.Channel,
+                Status = cause?.Status ?? 0,
+            });
     }
 }

@@ -16,7 +16,8 @@ internal static class RequestChannels
 
     public static string InboxPrefix(string channel, string inbox) => $"{channel}{Reply}/{inbox}/";
 
-    public static string RequestChannel(string channel, string inbox, long number) => FormattableString.Invariant($"{channel}{Request}/{inbox}/{number}/");
+    public static string RequestChannel(string channel, string inbox, long number) =>
+        FormattableString.Invariant($"{channel}{Request}/{inbox}/{number}/");
 
     /// <summary>Splits an incoming request's channel into the one that it was made on and the one to answer on.</summary>
     public static (string Channel, string ReplyChannel)? ParseRequest(string incoming)

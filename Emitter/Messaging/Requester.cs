@@ -21,14 +21,19 @@ internal sealed class Requester(BrokerConnection connection, Publisher publisher
     private readonly ConcurrentDictionary<long, TaskCompletionSource<Message>> _pending = new(concurrencyLevel: 1, capacity: 7);
     private long _lastNumber;
 
-    public async Task<Message> RequestAsync(ChannelKey key, string channel, ReadOnlyMemory<byte> payload, RequestOptions? options, CancellationToken cancellationToken)
+    public async Task<Message> RequestAsync(
+        ChannelKey key, string channel, ReadOnlyMemory<byte> payload, RequestOptions? options, CancellationToken cancellationToken)
     {
         KeyText.Check(key, channel);
         string name = ChannelName.Concrete(channel);
         connection.CheckSize(payload.Length, nameof(payload));
         TimeSpan timeout = Durations.Positive(options?.Timeout ?? connection.Settings.OperationTimeout, "Timeout", nameof(options));
         if (_pending.Count >= MaxPending)
-            throw new EmitterException(EmitterErrorKind.QueueFull, $"{MaxPending} requests are awaiting their answers already. Nothing was sent.") { Channel = name };
+        {
+            throw new EmitterException(
+                EmitterErrorKind.QueueFull, $"{MaxPending} requests are awaiting their answers already. Nothing was sent.")
+            { Channel = name };
+        }
 
         byte[] body = payload.ToArray();
         using var deadline = new CancellationTokenSource(timeout, connection.Settings.Time);
@@ -41,7 +46,10 @@ internal sealed class Requester(BrokerConnection connection, Publisher publisher
         {
             string inboxName = (await inbox.Opening.WaitAsync(either.Token).ConfigureAwait(false)).Name;
             mayHaveBeenSent = true;
-            await connection.Keys.UseAsync(key, text => SendAsync(text, RequestChannels.RequestChannel(name, inboxName, number), body, either.Token), either.Token).ConfigureAwait(false);
+            await connection.Keys.UseAsync(
+                key,
+                text => SendAsync(text, RequestChannels.RequestChannel(name, inboxName, number), body, either.Token),
+                either.Token).ConfigureAwait(false);
             return await answer.Task.WaitAsync(either.Token).ConfigureAwait(false);
         }
         catch (OperationCanceledException) when (!cancellationToken.IsCancellationRequested)
@@ -61,7 +69,12 @@ internal sealed class Requester(BrokerConnection connection, Publisher publisher
     public void Close()
     {
         foreach (TaskCompletionSource<Message> answer in _pending.Values)
-            answer.TrySetException(new EmitterException(EmitterErrorKind.NotConnected, "The client was disposed before the request was answered.") { MayHaveBeenSent = true });
+        {
+            answer.TrySetException(
+                new EmitterException(
+                    EmitterErrorKind.NotConnected, "The client was disposed before the request was answered.")
+                { MayHaveBeenSent = true });
+        }
     }
 
     // Never sent twice, and never after its timeout: a request is often a command.
@@ -90,7 +103,8 @@ internal sealed class Requester(BrokerConnection connection, Publisher publisher
         {
             if (--inbox.Users > 0 || _inboxes.Count <= MaxIdleInboxes)
                 return;
-            foreach (var idle in _inboxes.Where(pair => pair.Value.Users == 0).OrderByDescending(pair => pair.Value.LastUsed).Skip(MaxIdleInboxes).ToList())
+            var newestFirst = _inboxes.Where(pair => pair.Value.Users == 0).OrderByDescending(pair => pair.Value.LastUsed);
+            foreach (var idle in newestFirst.Skip(MaxIdleInboxes).ToList())
             {
                 _inboxes.Remove(idle.Key);
                 evicted.Add(idle.Value);
@@ -108,7 +122,8 @@ internal sealed class Requester(BrokerConnection connection, Publisher publisher
             try
             {
                 Action<Message> handler = reply => Complete(channel, reply.Channel.AsSpan(prefix.Length), reply);
-                return (name, await subscriber.SubscribeAsync(key, $"{prefix}#/", handler, LiveOnly, CancellationToken.None, isInternal: true).ConfigureAwait(false));
+                return (name, await subscriber.SubscribeAsync(
+                    key, $"{prefix}#/", handler, LiveOnly, CancellationToken.None, isInternal: true).ConfigureAwait(false));
             }
             catch (ArgumentException) when (draw < MaxInboxDraws)
             {
@@ -120,12 +135,22 @@ internal sealed class Requester(BrokerConnection connection, Publisher publisher
     private void Complete(string channel, ReadOnlySpan<char> rest, Message reply)
     {
         int slash = rest.IndexOf('/');
-        if (slash < 0 || !long.TryParse(rest[..slash], NumberStyles.None, CultureInfo.InvariantCulture, out long number) || !_pending.TryGetValue(number, out var answer))
+        if (slash < 0 || !long.TryParse(rest[..slash], NumberStyles.None, CultureInfo.InvariantCulture, out long number)
+            || !_pending.TryGetValue(number, out var answer))
+        {
             return;
+        }
+
         if (rest[(slash + 1)..] is RequestChannels.Error)
         {
             string reason = string.Concat(reply.Text.Take(MaxErrorLength));
-            answer.TrySetException(new EmitterException(EmitterErrorKind.ResponderFailed, $"The responder on '{channel}' failed: {reason}") { Channel = channel, MayHaveBeenSent = true });
+            answer.TrySetException(
+                new EmitterException(
+                    EmitterErrorKind.ResponderFailed, $"The responder on '{channel}' failed: {reason}")
+                {
+                    Channel = channel,
+                    MayHaveBeenSent = true
+                });
         }
         else if (slash == rest.Length - 1)
         {

@@ -10,7 +10,8 @@ internal sealed class Responder(BrokerConnection connection, Publisher publisher
     private const int MaxErrorLength = 1000;
 
     public Task<Subscription> RespondAsync(
-        ChannelKey key, string channel, Func<Message, ValueTask<ReadOnlyMemory<byte>>> handler, SubscribeOptions options, CancellationToken cancellationToken)
+        ChannelKey key, string channel, Func<Message, ValueTask<ReadOnlyMemory<byte>>> handler, SubscribeOptions options,
+        CancellationToken cancellationToken)
     {
         ArgumentNullException.ThrowIfNull(handler);
         KeyText.Check(key, channel);
@@ -28,7 +29,9 @@ internal sealed class Responder(BrokerConnection connection, Publisher publisher
     {
         if (RequestChannels.ParseRequest(request.Channel) is not var (channel, replyChannel))
         {
-            throw new EmitterException(EmitterErrorKind.InvalidPayload, $"The message on '{request.Channel}' is not named as a request: '<channel>/$request/<inbox>/<number>/'.")
+            throw new EmitterException(
+                EmitterErrorKind.InvalidPayload,
+                $"The message on '{request.Channel}' is not named as a request: '<channel>/$request/<inbox>/<number>/'.")
             {
                 Channel = request.Channel,
             };
@@ -43,7 +46,8 @@ internal sealed class Responder(BrokerConnection connection, Publisher publisher
         catch (Exception error)
         {
             byte[] reason = Encoding.UTF8.GetBytes(string.Concat(error.Message.Take(MaxErrorLength)));
-            await publisher.PublishAsync(key, replyChannel + RequestChannels.Error, reason, PublishOptions.Default, CancellationToken.None).ConfigureAwait(false);
+            await publisher.PublishAsync(key, replyChannel + RequestChannels.Error, reason, PublishOptions.Default, CancellationToken.None)
+                .ConfigureAwait(false);
             throw;
         }
         await publisher.PublishAsync(key, replyChannel, reply, PublishOptions.Default, CancellationToken.None).ConfigureAwait(false);

@@ -19,7 +19,10 @@ public sealed record SubscribeOptions
     /// <summary>Join a group in which each message goes to one member. The key must cover <c>$share/group/channel/</c>.</summary>
     public string? ShareGroup { get; init; }
 
-    /// <summary>After a reconnect, deliver the stored messages that were missed, in order, before live ones. The key needs <see cref="KeyAccess.Load"/>.</summary>
+    /// <summary>
+    /// After a reconnect, deliver the stored messages that were missed, in order, before live ones. The key needs
+    /// <see cref="KeyAccess.Load"/>.
+    /// </summary>
     public bool CatchUp { get; init; }
 
     /// <summary>How far the handler may fall behind. A message counts as its payload, its channel and 96 bytes. Default 64 MiB.</summary>

@@ -37,11 +37,13 @@ internal sealed class Subscriber
         ArgumentNullException.ThrowIfNull(handler);
         ChannelFilter filter = Check(key, channel, ref options);
         var mailbox = new HandlerMailbox<Message>(MailboxFor(filter, options), _dispatcher, handler, isInternal);
-        return new Subscription(await StartAsync(new MessageListener(this, filter, key, options, mailbox), cancellationToken).ConfigureAwait(false));
+        return new Subscription(
+            await StartAsync(new MessageListener(this, filter, key, options, mailbox), cancellationToken).ConfigureAwait(false));
     }
 
     public async Task<Subscription<T>> StreamAsync<T>(
-        ChannelKey key, string channel, SubscribeOptions options, Func<IAsyncEnumerable<Message>, IAsyncEnumerable<T>> convert, CancellationToken cancellationToken)
+        ChannelKey key, string channel, SubscribeOptions options, Func<IAsyncEnumerable<Message>, IAsyncEnumerable<T>> convert,
+        CancellationToken cancellationToken)
     {
         ChannelFilter filter = Check(key, channel, ref options);
         var mailbox = new StreamMailbox<Message>(MailboxFor(filter, options), _dispatcher);
@@ -49,7 +51,8 @@ internal sealed class Subscriber
         return new Subscription<T>(listener, convert(mailbox.ReadAllAsync(CancellationToken.None)));
     }
 
-    public Task UnsubscribeAsync(string channel, CancellationToken cancellationToken) => Table.RemoveAllAsync<MessageListener>(ChannelFilter.Parse(channel, _matcher), cancellationToken);
+    public Task UnsubscribeAsync(string channel, CancellationToken cancellationToken) =>
+        Table.RemoveAllAsync<MessageListener>(ChannelFilter.Parse(channel, _matcher), cancellationToken);
 
     public Checkpointer CreateCheckpointer(MessageListener listener) => new(listener, _connection, _history);
 
@@ -108,14 +111,18 @@ internal sealed class Subscriber
         if (options.MaxQueueBytes <= 0 || options.MaxReplayBytes <= 0)
             throw new ArgumentOutOfRangeException(nameof(options), "MaxQueueBytes and MaxReplayBytes must be positive.");
         if (filter.IsShared && (options.AsksForReplay || options.CatchUp))
-            throw new ArgumentException("A share group cannot replay or catch up: every member would get the same stored messages.", nameof(options));
+        {
+            throw new ArgumentException(
+                "A share group cannot replay or catch up: every member would get the same stored messages.", nameof(options));
+        }
         if (filter.IsShared)
             options = options with { Last = 0 };
         return filter;
     }
 
     private MailboxSettings<Message> MailboxFor(ChannelFilter filter, SubscribeOptions options) =>
-        new(filter.Channel, options.MaxQueueBytes, static message => message.Weight, options.Overflow == OverflowPolicy.PauseConnection ? _connection.Throttle : null);
+        new(filter.Channel, options.MaxQueueBytes, static message => message.Weight,
+            options.Overflow == OverflowPolicy.PauseConnection ? _connection.Throttle : null);
 
     private async Task<Listener> StartAsync(MessageListener listener, CancellationToken cancellationToken)
     {

@@ -1,6 +1,8 @@
 namespace Emitter.Messaging;
 
-/// <summary>Keeps calls in the order that they were made while they wait for the same thing: a task resumes its waiters in no fixed order.</summary>
+/// <summary>
+/// Keeps calls in the order that they were made while they wait for the same thing: a task resumes its waiters in no fixed order.
+/// </summary>
 internal sealed class Turnstile
 {
     private Task _last = Task.CompletedTask;

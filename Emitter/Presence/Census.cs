@@ -28,7 +28,8 @@ internal sealed class Census(RosterScope scope, ChannelKey key, List<string> roo
         _tooLarge.Contains(scope.Filter) ? [] : _listed.Where(room => !_tooLarge.Contains(room.Key));
 
     /// <summary>Throws if the client's own node cannot be asked.</summary>
-    public async Task TakeAsync(BrokerConnection connection, long session, bool allEndpoints, bool missedANodeBefore, CancellationToken cancellationToken)
+    public async Task TakeAsync(
+        BrokerConnection connection, long session, bool allEndpoints, bool missedANodeBefore, CancellationToken cancellationToken)
     {
         Endpoint? own = connection.Lifecycle.Endpoint;
         await Task.WhenAll(connection.Settings.Endpoints
@@ -61,7 +62,8 @@ internal sealed class Census(RosterScope scope, ChannelKey key, List<string> roo
         foreach (string[] batch in rooms.Chunk(RequestsAtOnce))
         {
             string[] channels = scope.HasSubchannels ? [scope.Filter, .. batch, scope.Filter] : batch;
-            PresenceEvent?[] statuses = await Task.WhenAll(channels.Select(channel => StatusAsync(node, channel, session, cancellationToken))).ConfigureAwait(false);
+            PresenceEvent?[] statuses = await Task.WhenAll(channels.Select(channel => StatusAsync(node, channel, session, cancellationToken)))
+                .ConfigureAwait(false);
             lock (_lock)
             {
                 foreach ((string channel, PresenceEvent? status) in channels.Zip(statuses))

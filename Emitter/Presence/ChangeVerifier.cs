@@ -56,7 +56,8 @@ internal sealed class ChangeVerifier
             if (change.Kind != PresenceEventKind.Status)
             {
                 string channel = ChannelName.Filter(change.Channel, Matcher.Mqtt);
-                PresenceEvent status = await PresenceWire.StatusAsync(_connection, claim.Listeners[0].Key, channel, 0, CancellationToken.None).ConfigureAwait(false);
+                PresenceEvent status = await PresenceWire.StatusAsync(_connection, claim.Listeners[0].Key, channel, 0, CancellationToken.None)
+                    .ConfigureAwait(false);
                 PresenceMember? listed = status.Who.FirstOrDefault(member => member.Id == change.Who[0].Id);
                 if (listed is not null == (change.Kind == PresenceEventKind.Joined))
                     return listed is null ? change : change with { Who = [listed] };
@@ -69,7 +70,8 @@ internal sealed class ChangeVerifier
 
         string watched = claim.Listeners[0].Filter.Channel;
         _dispatcher.Report(new(EmitterErrorKind.Incomplete,
-            $"A presence change for the watch on '{watched}' was withheld, because a status did not confirm it and a subscription whose first level "
+            $"A presence change for the watch on '{watched}' was withheld, "
+            + "because a status did not confirm it and a subscription whose first level "
             + "is a wildcard lets any publisher forge one. Give that subscription its own client.", failure)
         { Channel = watched });
         return null;

@@ -23,7 +23,8 @@ internal sealed class Membership(IReadOnlyList<string> namedRooms, Action<Roster
     // One status without a joiner may only be ahead of its leave; two show that it is on another node.
     private const int StatusesToProveRemote = 2;
 
-    private readonly Dictionary<string, Dictionary<string, Entry>> _rooms = namedRooms.ToDictionary(room => room, _ => new Dictionary<string, Entry>());
+    private readonly Dictionary<string, Dictionary<string, Entry>> _rooms = namedRooms.ToDictionary(
+        room => room, _ => new Dictionary<string, Entry>());
     private readonly HashSet<string> _named = [.. namedRooms];
     private readonly Dictionary<string, long> _emptiedAt = [];
     private HashSet<(string Room, string Id)>? _changedSinceAsked;
@@ -33,9 +34,12 @@ internal sealed class Membership(IReadOnlyList<string> namedRooms, Action<Roster
     /// <summary>Whether a bound has kept someone out since the last status was asked for.</summary>
     public bool HasOverflowed { get; private set; }
 
-    public IEnumerable<RosterChange> Everyone => _rooms.SelectMany(room => room.Value.Values.Select(entry => new RosterChange(room.Key, entry.Member, true)));
+    public IEnumerable<RosterChange> Everyone =>
+        _rooms.SelectMany(room => room.Value.Values.Select(entry => new RosterChange(room.Key, entry.Member, true)));
 
-    /// <summary>Call before asking for statuses. Returns the rooms to ask about: empty ones too, since a join can be missed in an outage.</summary>
+    /// <summary>
+    /// Call before asking for statuses. Returns the rooms to ask about: empty ones too, since a join can be missed in an outage.
+    /// </summary>
     public List<string> BeginRefresh()
     {
         (_changedSinceAsked, HasOverflowed) = ([], false);

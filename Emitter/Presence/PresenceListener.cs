@@ -5,7 +5,8 @@ using Emitter.Routing;
 namespace Emitter.Presence;
 
 /// <summary>What presence handlers and rosters have in common: a watch at the broker.</summary>
-internal abstract class PresenceListener(PresenceService service, ChannelFilter filter, ChannelKey key, Mailbox mailbox) : Listener(filter, key, mailbox)
+internal abstract class PresenceListener(PresenceService service, ChannelFilter filter, ChannelKey key, Mailbox mailbox)
+    : Listener(filter, key, mailbox)
 {
     protected BrokerConnection Connection => service.Connection;
 
@@ -18,7 +19,9 @@ internal abstract class PresenceListener(PresenceService service, ChannelFilter 
     public override Task LeaveAsync() => service.Table.RemoveQuietlyAsync(this);
 
     protected async Task<long> WatchAsync(long session, CancellationToken cancellationToken) => (await Connection.Keys.UseAsync(
-        Key, text => service.Table.JoinAsync(this, PresenceWire.Watch(text, Filter.Path).AheadOn(session), cancellationToken), cancellationToken).ConfigureAwait(false)).Session;
+        Key,
+        text => service.Table.JoinAsync(
+            this, PresenceWire.Watch(text, Filter.Path).AheadOn(session), cancellationToken), cancellationToken).ConfigureAwait(false)).Session;
 
     protected void ReportIncomplete(string what, EmitterException cause) => service.Dispatcher.Report(
         new(EmitterErrorKind.Incomplete, $"{what} {cause.Message}", cause) { Channel = Filter.Channel, Status = cause.Status });

@@ -27,16 +27,19 @@ internal sealed class PresenceService
     public async Task<PresenceEvent> StatusAsync(ChannelKey key, string channel, CancellationToken cancellationToken) =>
         await PresenceWire.StatusAsync(Connection, key, Check(key, channel).Path, 0, cancellationToken).ConfigureAwait(false);
 
-    public async Task<Subscription> SubscribeAsync(ChannelKey key, string channel, Delegate handler, PresenceOptions options, CancellationToken cancellationToken)
+    public async Task<Subscription> SubscribeAsync(
+        ChannelKey key, string channel, Delegate handler, PresenceOptions options, CancellationToken cancellationToken)
     {
         ArgumentNullException.ThrowIfNull(handler);
         ChannelFilter filter = Check(key, channel);
-        var listener = new WatchListener(this, filter, key, options, new HandlerMailbox<PresenceEvent>(MailboxFor(filter, options), Dispatcher, handler));
+        var listener = new WatchListener(
+            this, filter, key, options, new HandlerMailbox<PresenceEvent>(MailboxFor(filter, options), Dispatcher, handler));
         await StartAsync(listener, cancellationToken).ConfigureAwait(false);
         return new Subscription(listener);
     }
 
-    public async Task<Subscription<PresenceEvent>> StreamAsync(ChannelKey key, string channel, PresenceOptions options, CancellationToken cancellationToken)
+    public async Task<Subscription<PresenceEvent>> StreamAsync(
+        ChannelKey key, string channel, PresenceOptions options, CancellationToken cancellationToken)
     {
         ChannelFilter filter = Check(key, channel);
         var mailbox = new StreamMailbox<PresenceEvent>(MailboxFor(filter, options), Dispatcher);
@@ -45,7 +48,8 @@ internal sealed class PresenceService
         return new Subscription<PresenceEvent>(listener, mailbox.ReadAllAsync(CancellationToken.None));
     }
 
-    public Task UnsubscribeAsync(string channel, CancellationToken cancellationToken) => Table.RemoveAllAsync<WatchListener>(Filter(channel), cancellationToken);
+    public Task UnsubscribeAsync(string channel, CancellationToken cancellationToken) =>
+        Table.RemoveAllAsync<WatchListener>(Filter(channel), cancellationToken);
 
     public async Task<PresenceRoster> TrackAsync(ChannelKey key, string channel, RosterOptions options, CancellationToken cancellationToken)
     {
@@ -96,13 +100,15 @@ internal sealed class PresenceService
         where T : class
     {
         Durations.Positive(options.RefreshInterval, nameof(options.RefreshInterval), nameof(options));
-        var mailbox = new HandlerMailbox<RosterChange>(new(scope.Filter, Mailbox.DefaultBytes, static _ => RosterChange.Weight), Dispatcher, (Action<RosterChange>)roster.Apply);
+        var mailbox = new HandlerMailbox<RosterChange>(
+            new(scope.Filter, Mailbox.DefaultBytes, static _ => RosterChange.Weight), Dispatcher, (Action<RosterChange>)roster.Apply);
         var listener = new RosterListener(this, scope, key, options, mailbox, roster.Fill);
         roster.Follow(listener);
         return StartAsync(listener, cancellationToken);
     }
 
-    private Task StartAsync(PresenceListener listener, CancellationToken cancellationToken) => Table.StartAsync(listener, _ => listener.StartAsync(cancellationToken));
+    private Task StartAsync(PresenceListener listener, CancellationToken cancellationToken) =>
+        Table.StartAsync(listener, _ => listener.StartAsync(cancellationToken));
 
     private ChannelFilter Check(ChannelKey key, string channel)
     {

@@ -13,11 +13,17 @@ internal static class PresenceWire
 
     public static Operation Unwatch(string key, string channel) => Request(OperationKind.Unwatch, key, channel, changes: false);
 
-    public static async Task<PresenceEvent> StatusAsync(BrokerConnection connection, ChannelKey key, string channel, long session, CancellationToken cancellationToken)
+    public static async Task<PresenceEvent> StatusAsync(
+        BrokerConnection connection, ChannelKey key, string channel, long session, CancellationToken cancellationToken)
     {
         Outcome outcome = await connection.Keys.UseAsync(
-            key, text => connection.SendAsync(Request(OperationKind.PresenceStatus, text, channel, changes: null).AheadOn(session), cancellationToken), cancellationToken).ConfigureAwait(false);
-        return Parse(outcome.Json) is { Kind: PresenceEventKind.Status } status ? status : throw WireJson.Malformed("presence reply", "it is not a status");
+            key,
+            text => connection.SendAsync(
+                Request(OperationKind.PresenceStatus, text, channel, changes: null).AheadOn(session),
+                cancellationToken), cancellationToken).ConfigureAwait(false);
+        return Parse(outcome.Json) is { Kind: PresenceEventKind.Status } status
+            ? status
+            : throw WireJson.Malformed("presence reply", "it is not a status");
     }
 
     /// <summary>Null for what is not an event, such as the acknowledgement of a watch.</summary>
@@ -55,5 +61,6 @@ internal static class PresenceWire
     }
 
     private static Operation Request(OperationKind kind, string key, string channel, bool? changes) => Operation.Request(
-        kind, channel, new PresenceRequest { Key = key, Channel = channel, Status = changes is null, Changes = changes }, WireJson.Default.PresenceRequest);
+        kind, channel, new PresenceRequest { Key = key, Channel = channel, Status = changes is null, Changes = changes },
+        WireJson.Default.PresenceRequest);
 }

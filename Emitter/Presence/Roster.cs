@@ -27,7 +27,8 @@ public abstract class Roster<T> : IReadOnlyList<T>, IList, INotifyCollectionChan
     private volatile bool _isComplete;
     private long _dropped;
 
-    private protected Roster(Dispatcher dispatcher, string snapshotProperty) => (_dispatcher, _changingProperties) = (dispatcher, [nameof(Count), snapshotProperty]);
+    private protected Roster(Dispatcher dispatcher, string snapshotProperty) =>
+        (_dispatcher, _changingProperties) = (dispatcher, [nameof(Count), snapshotProperty]);
 
     /// <summary>Raised after an item has been added. Those present at the start raise nothing.</summary>
     public event EventHandler<T>? Joined;
@@ -44,7 +45,9 @@ public abstract class Roster<T> : IReadOnlyList<T>, IList, INotifyCollectionChan
     /// <summary>The channel that it follows, with its final slash.</summary>
     public string Channel => _listener.Filter.Channel;
 
-    /// <summary>False while a status is missing, as for a room too large for one, or leaves someone in doubt. Changes are followed all the same.</summary>
+    /// <summary>
+    /// False while a status is missing, as for a room too large for one, or leaves someone in doubt. Changes are followed all the same.
+    /// </summary>
     public bool IsComplete => _isComplete;
 
     /// <summary>Ends when tracking does. It fails if the broker refused to restore the watch after a reconnect.</summary>
@@ -181,11 +184,13 @@ public abstract class Roster<T> : IReadOnlyList<T>, IList, INotifyCollectionChan
             _snapshot = null;
         }
 
-        var change = new NotifyCollectionChangedEventArgs(isPresent ? NotifyCollectionChangedAction.Add : NotifyCollectionChangedAction.Remove, item, index);
+        var change = new NotifyCollectionChangedEventArgs(
+            isPresent ? NotifyCollectionChangedAction.Add : NotifyCollectionChangedAction.Remove, item, index);
         _dispatcher.Raise(CollectionChanged, handler => handler(this, change), Channel);
         Array.ForEach(_changingProperties, RaiseChanged);
         _dispatcher.Raise(isPresent ? Joined : Left, handler => handler(this, item), Channel);
     }
 
-    private void RaiseChanged(string property) => _dispatcher.Raise(PropertyChanged, handler => handler(this, new PropertyChangedEventArgs(property)), Channel);
+    private void RaiseChanged(string property) =>
+        _dispatcher.Raise(PropertyChanged, handler => handler(this, new PropertyChangedEventArgs(property)), Channel);
 }

@@ -22,7 +22,8 @@ internal sealed class RosterListener : PresenceListener, IDisposable
     private bool _missedANode;
 
     public RosterListener(
-        PresenceService service, RosterScope scope, ChannelKey key, RosterOptions options, Mailbox<RosterChange> mailbox, Action<List<RosterChange>> fill)
+        PresenceService service, RosterScope scope, ChannelKey key, RosterOptions options, Mailbox<RosterChange> mailbox,
+        Action<List<RosterChange>> fill)
         : base(service, new ChannelFilter(scope.Filter, scope.Filter), key, mailbox)
     {
         (_scope, _options, _mailbox, _fill) = (scope, options, mailbox, fill);
@@ -97,7 +98,8 @@ internal sealed class RosterListener : PresenceListener, IDisposable
         lock (_lock)
         {
             _fill(Snapshot());
-            _timer = Connection.Settings.Time.CreateDetachedTimer(static self => ((RosterListener)self!).RefreshSoon(), this, _options.RefreshInterval);
+            _timer = Connection.Settings.Time.CreateDetachedTimer(
+                static self => ((RosterListener)self!).RefreshSoon(), this, _options.RefreshInterval);
         }
     }
 

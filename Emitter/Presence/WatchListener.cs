@@ -4,7 +4,8 @@ using Emitter.Routing;
 namespace Emitter.Presence;
 
 /// <summary>A presence handler or stream. Changes can overtake the status, so they are held until it has been delivered.</summary>
-internal sealed class WatchListener(PresenceService service, ChannelFilter filter, ChannelKey key, PresenceOptions options, Mailbox<PresenceEvent> mailbox)
+internal sealed class WatchListener(
+    PresenceService service, ChannelFilter filter, ChannelKey key, PresenceOptions options, Mailbox<PresenceEvent> mailbox)
     : PresenceListener(service, filter, key, mailbox)
 {
     private const int MaxHeld = 100_000;

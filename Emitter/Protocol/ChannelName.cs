@@ -42,10 +42,13 @@ internal static class ChannelName
         {
             string covering = $"{levels.TrimEnd('+', '/')}/#/".TrimStart('/');
             throw Bad(target, parameter,
-                $"has no named level after its last '+', and the broker would make a key that opens nothing. Use '{covering}', or end with a named level");
+                $"has no named level after its last '+', and the broker would make a key that opens nothing. Use '{covering}', "
+                + "or end with a named level");
         }
         int depth = levels.AsSpan().Count('/');
-        return depth <= MaxTargetLevels ? name : throw Bad(target, parameter, $"has {depth} levels, and a key's target may have {MaxTargetLevels}");
+        return depth <= MaxTargetLevels
+            ? name
+            : throw Bad(target, parameter, $"has {depth} levels, and a key's target may have {MaxTargetLevels}");
     }
 
     /// <summary>One level on its own, such as the name of a share group.</summary>

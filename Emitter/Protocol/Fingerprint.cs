@@ -15,7 +15,8 @@ internal static class Fingerprint
 
     private static readonly ulong Seed = (ulong)Random.Shared.NextInt64() | 1;
 
-    public static ulong Of(ulong channelHash, ReadOnlySpan<byte> payload) => (Hash(payload, channelHash) & ~ChannelBits) | (channelHash & ChannelBits);
+    public static ulong Of(ulong channelHash, ReadOnlySpan<byte> payload) =>
+        (Hash(payload, channelHash) & ~ChannelBits) | (channelHash & ChannelBits);
 
     public static ulong OfChannel(string channel) => OfChannel(Encoding.UTF8.GetBytes(channel));
 

@@ -52,7 +52,8 @@ internal readonly struct Frame(byte header, ArraySegment<byte> body)
         }
     }
 
-    public static EmitterException Broken(string what) => new(EmitterErrorKind.Protocol, $"The peer sent {what}, so the stream cannot be trusted.");
+    public static EmitterException Broken(string what) =>
+        new(EmitterErrorKind.Protocol, $"The peer sent {what}, so the stream cannot be trusted.");
 
     /// <summary>Splits a PUBLISH in place. MQTTnet's decoder would allocate a packet and a topic string for each message.</summary>
     public void SplitPublish(out ReadOnlySpan<byte> topic, out ReadOnlySpan<byte> payload)

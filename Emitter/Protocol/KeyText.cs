@@ -29,7 +29,10 @@ internal static partial class KeyText
             throw new ArgumentException($"The key is malformed: {Fault(text)}.{hint}", parameter);
         }
         if (channel is not null && channel.Contains(text!, StringComparison.Ordinal))
-            throw new ArgumentException("The channel contains the key. Pass the channel alone; the client puts the key in front.", nameof(channel));
+        {
+            throw new ArgumentException(
+                "The channel contains the key. Pass the channel alone; the client puts the key in front.", nameof(channel));
+        }
     }
 
     public static string Fault(string? text) => text switch

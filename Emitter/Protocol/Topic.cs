@@ -18,7 +18,8 @@ internal static class Topic
 
     public static string Of(string key, string channel, string options = "") => string.Concat(key, "/", channel, options);
 
-    public static string PublishOptions(int ttlSeconds, bool echo) => Options(("ttl", ttlSeconds > 0 ? ttlSeconds : null), ("me", echo ? null : 0));
+    public static string PublishOptions(int ttlSeconds, bool echo) =>
+        Options(("ttl", ttlSeconds > 0 ? ttlSeconds : null), ("me", echo ? null : 0));
 
     public static string ReplayOptions(int last, DateTimeOffset? from = null, DateTimeOffset? until = null) =>
         Options(("last", last), ("from", from?.ToUnixTimeSeconds()), ("until", until?.ToUnixTimeSeconds()));
@@ -38,7 +39,10 @@ internal static class Topic
         if (last < 0)
             throw new ArgumentOutOfRangeException(parameter, "Last must not be negative.");
         if (from < Epoch || from >= EndOfTime || until < Epoch || until >= EndOfTime)
-            throw new ArgumentOutOfRangeException(parameter, "From and Until must lie between 2018 and 2066: the broker ignores other times. Leave one unset for no limit.");
+        {
+            throw new ArgumentOutOfRangeException(
+                parameter, "From and Until must lie between 2018 and 2066: the broker ignores other times. Leave one unset for no limit.");
+        }
         if (from > until)
             throw new ArgumentException("From is later than Until.", parameter);
     }

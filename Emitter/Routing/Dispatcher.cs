@@ -73,9 +73,13 @@ internal sealed class Dispatcher
         }
     }
 
-    public void ReportHandlerFailure(string? channel, Exception error) => Report(error is EmitterException { Kind: EmitterErrorKind.InvalidPayload } unparsed
-        ? unparsed
-        : new(EmitterErrorKind.HandlerFailed, $"{(channel is null ? "An event handler" : $"The handler on '{channel}'")} threw {error.GetType().Name}.", error) { Channel = channel });
+    public void ReportHandlerFailure(string? channel, Exception error)
+    {
+        string who = channel is null ? "An event handler" : $"The handler on '{channel}'";
+        Report(error is EmitterException { Kind: EmitterErrorKind.InvalidPayload } unparsed
+            ? unparsed
+            : new(EmitterErrorKind.HandlerFailed, $"{who} threw {error.GetType().Name}.", error) { Channel = channel });
+    }
 
     public void NoteDropped(string? channel, long maxBytes, int count, bool isFirstOfEpisode)
     {

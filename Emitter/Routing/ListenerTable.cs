@@ -54,9 +54,11 @@ internal sealed class ListenerTable<T>(
                     (long session, Action open) = await subscribe(mayOverlap || attempt > 1).ConfigureAwait(false);
                     if (TryEstablish(listener, session, open))
                         return;
-                    throw new EmitterException(EmitterErrorKind.ConnectionLost, $"The connection was lost while the {noun} on '{listener.Filter.Path}' was being made.");
+                    throw new EmitterException(
+                        EmitterErrorKind.ConnectionLost, $"The connection was lost while the {noun} on '{listener.Filter.Path}' was being made.");
                 }
-                catch (EmitterException error) when (error.Kind == EmitterErrorKind.ConnectionLost && attempt < MaxStartAttempts && connection.Settings.Reconnect)
+                catch (EmitterException error)
+                    when (error.Kind == EmitterErrorKind.ConnectionLost && attempt < MaxStartAttempts && connection.Settings.Reconnect)
                 {
                     // The next attempt waits for the new session, up to its timeout.
                 }
@@ -144,7 +146,8 @@ internal sealed class ListenerTable<T>(
         List<T> listeners;
         lock (_lock)
         {
-            listeners = [.. _shared.Where(group => !filter.IsShared && group.Filter.Channel == filter.Channel).SelectMany(group => group.Members)];
+            listeners = [.. _shared.Where(
+                group => !filter.IsShared && group.Filter.Channel == filter.Channel).SelectMany(group => group.Members)];
             if (_groups.TryGetValue(SubscriptionHash.Of(filter.Path), out ListenerGroup<T>? plain) && plain.Filter == filter)
                 listeners.AddRange(plain.Members);
         }
@@ -166,7 +169,8 @@ internal sealed class ListenerTable<T>(
                 DropIfUnused(group);
             }
         }
-        var restorer = new Restorer(connection, dispatcher, noun, (listener, cause) => RemoveAsync((T)listener, cause, CancellationToken.None).IgnoreFailure());
+        var restorer = new Restorer(
+            connection, dispatcher, noun, (listener, cause) => RemoveAsync((T)listener, cause, CancellationToken.None).IgnoreFailure());
         listeners.ForEach(listener => listener.BeforeRestore(session));
         return Task.WhenAll(listeners.Select(listener => restorer.RestoreAsync(listener, session)));
     }
@@ -191,7 +195,10 @@ internal sealed class ListenerTable<T>(
         {
             ObjectDisposedException.ThrowIf(_isClosed, "EmitterClient");
             if (_count >= MaxListeners)
-                throw new EmitterException(EmitterErrorKind.QueueFull, $"A client holds at most {MaxListeners} of a kind; dispose a {noun} or use a second client.");
+            {
+                throw new EmitterException(
+                    EmitterErrorKind.QueueFull, $"A client holds at most {MaxListeners} of a kind; dispose a {noun} or use a second client.");
+            }
             bool mayOverlap = Trie.MayOverlap(filter.Channel);
             if (!_groups.TryGetValue(hash, out ListenerGroup<T>? group))
             {
@@ -216,7 +223,9 @@ internal sealed class ListenerTable<T>(
         + "Use a common parent or a wildcard, make the levels distinct (such as 'room-1/user-2'), or use a second client.", parameter);
 
     private ListenerGroup<T>? GroupOf(T listener) =>
-        _groups.TryGetValue(SubscriptionHash.Of(listener.Filter.Path), out ListenerGroup<T>? group) && Array.IndexOf(group.Members, listener) >= 0 ? group : null;
+        _groups.TryGetValue(SubscriptionHash.Of(listener.Filter.Path), out ListenerGroup<T>? group) && Array.IndexOf(group.Members, listener) >= 0
+            ? group
+            : null;
 
     // A restore takes the lock after the session has changed, so it either sees this listener or this sees the change.
     private bool TryEstablish(T listener, long session, Action open)

@@ -7,7 +7,9 @@ internal sealed class Restorer(BrokerConnection connection, Dispatcher dispatche
 {
     private static readonly TimeSpan RetryDelay = TimeSpan.FromSeconds(5);
 
-    /// <summary>Ends when the listener is restored, or when waiting longer would only hold up the others. It fails if the session is no good.</summary>
+    /// <summary>
+    /// Ends when the listener is restored, or when waiting longer would only hold up the others. It fails if the session is no good.
+    /// </summary>
     public Task RestoreAsync(Listener listener, long session) => listener.Key.IsRenewable
         ? TryAsync(listener, session, isAwaited: false).EndsWithinAsync(connection.Keys.ReconnectPatience, connection.Settings.Time)
         : TryAsync(listener, session, isAwaited: true);
@@ -23,7 +25,8 @@ internal sealed class Restorer(BrokerConnection connection, Dispatcher dispatche
         }
         catch (EmitterException error) when (error.Kind == EmitterErrorKind.Refused && !error.IsTransient)
         {
-            EmitterException ended = About(listener, $"The {noun} on '{listener.Filter.Path}' has ended, because it could not be restored.", error);
+            EmitterException ended = About(
+                listener, $"The {noun} on '{listener.Filter.Path}' has ended, because it could not be restored.", error);
             end(listener, ended);
             dispatcher.Report(ended);
         }

@@ -20,7 +20,9 @@ public class Subscription : IAsyncDisposable
 
     internal Listener Listener => _listener;
 
-    /// <summary>Unsubscribes. The handler is not called after this returns. It never throws: a refusal goes to the client's Error event.</summary>
+    /// <summary>
+    /// Unsubscribes. The handler is not called after this returns. It never throws: a refusal goes to the client's Error event.
+    /// </summary>
     public ValueTask DisposeAsync()
     {
         GC.SuppressFinalize(this);
@@ -28,7 +30,9 @@ public class Subscription : IAsyncDisposable
     }
 }
 
-/// <summary>A subscription or presence watch to read with <c>await foreach</c>, once. It is live already, and leaving the loop unsubscribes.</summary>
+/// <summary>
+/// A subscription or presence watch to read with <c>await foreach</c>, once. It is live already, and leaving the loop unsubscribes.
+/// </summary>
 /// <typeparam name="T">What it yields.</typeparam>
 public sealed class Subscription<T> : Subscription, IAsyncEnumerable<T>
 {

@@ -15,7 +15,8 @@ internal sealed class Placeholders(string masterKey)
     };
 
     public JsonNode Fill(JsonNode recorded) =>
-        JsonNode.Parse(_values.Aggregate(recorded.ToJsonString(), (text, value) => text.Replace(value.Key, value.Value, StringComparison.Ordinal)));
+        JsonNode.Parse(
+            _values.Aggregate(recorded.ToJsonString(), (text, value) => text.Replace(value.Key, value.Value, StringComparison.Ordinal)));
 
     /// <summary>Rewrites a received packet as a recording would have it, naming new values as they arrive.</summary>
     public JsonNode Generalize(JsonObject packet)
@@ -26,7 +27,10 @@ internal sealed class Placeholders(string masterKey)
             .Where(value => value.Key == "${root}" || value.Key.StartsWith("${conn", StringComparison.Ordinal))
             .Aggregate(packet.ToJsonString(), (text, value) => text.Replace(value.Value, value.Key, StringComparison.Ordinal)));
         if (result["json"]?["who"] is JsonArray who)
-            result["json"]["who"] = new JsonArray([.. who.OrderBy(member => (string)member["id"], StringComparer.Ordinal).Select(member => member.DeepClone())]);
+        {
+            result["json"]["who"] = new JsonArray(
+                [.. who.OrderBy(member => (string)member["id"], StringComparer.Ordinal).Select(member => member.DeepClone())]);
+        }
         return result;
     }
 

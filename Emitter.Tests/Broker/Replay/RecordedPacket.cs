@@ -16,7 +16,8 @@ internal static class RecordedPacket
         return (string)packet["type"] switch
         {
             "connect" => WirePacket.Connect(
-                (string)packet["clientId"] ?? "", (string)packet["username"], (string)will?["topic"], (string)will?["text"], (bool?)will?["retain"] ?? false),
+                (string)packet["clientId"] ?? "", (string)packet["username"], (string)will?["topic"], (string)will?["text"],
+                (bool?)will?["retain"] ?? false),
             "publish" => WirePacket.Message((string)packet["topic"], text, qos, id, (bool?)packet["retain"] ?? false),
             "subscribe" => WirePacket.Subscribe(id, topics, qos),
             "unsubscribe" => WirePacket.Unsubscribe(id, topics),
@@ -32,7 +33,13 @@ internal static class RecordedPacket
         WirePacket.Publish => DecodePublish(packet),
         WirePacket.PubAck => new() { ["type"] = "puback", ["id"] = packet.Number },
         WirePacket.UnsubAck => new() { ["type"] = "unsuback", ["id"] = packet.Number },
-        WirePacket.SubAck => new() { ["type"] = "suback", ["id"] = packet.Number, ["codes"] = new JsonArray([.. packet.Body.Skip(2).Select(code => (JsonNode)code)]) },
+        WirePacket.SubAck => new()
+        {
+            ["type"] = "suback",
+            ["id"] = packet.Number,
+            ["codes"] = new JsonArray(
+            [.. packet.Body.Skip(2).Select(code => (JsonNode)code)])
+        },
         var other => new() { ["type"] = $"packet{other}" },
     };
 

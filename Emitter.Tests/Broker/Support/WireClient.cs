@@ -90,7 +90,8 @@ internal sealed class WireClient(Stream stream, Socket socket = null) : IDisposa
     public Task<List<WirePacket>> PublishAsync(string topic, string text, bool retain = false) =>
         ExchangeAsync(WirePacket.Message(topic, text, 1, NextId(), retain), WirePacket.PubAck);
 
-    public Task<List<WirePacket>> SubscribeAsync(params string[] topics) => ExchangeAsync(WirePacket.Subscribe(NextId(), topics), WirePacket.SubAck);
+    public Task<List<WirePacket>> SubscribeAsync(params string[] topics) =>
+        ExchangeAsync(WirePacket.Subscribe(NextId(), topics), WirePacket.SubAck);
 
     public Task<List<WirePacket>> UnsubscribeAsync(string topic) => ExchangeAsync(WirePacket.Unsubscribe(NextId(), [topic]), WirePacket.UnsubAck);
 
@@ -100,7 +101,8 @@ internal sealed class WireClient(Stream stream, Socket socket = null) : IDisposa
 
     /// <summary>The reply, or null if only the PUBACK came.</summary>
     public async Task<JsonNode> RequestAsync(string name, object body = null) =>
-        (await PublishAsync($"emitter/{name}/", JsonSerializer.Serialize(body))).SingleOrDefault(packet => packet.Topic == $"emitter/{name}/")?.Json;
+        (await PublishAsync($"emitter/{name}/", JsonSerializer.Serialize(body)))
+            .SingleOrDefault(packet => packet.Topic == $"emitter/{name}/")?.Json;
 
     public async Task<string> KeyAsync(LocalBroker broker, string channel = "#/", string type = "rwslp", int ttl = 0) =>
         (string)(await RequestAsync("keygen", new { key = broker.MasterKey, channel, type, ttl }))["key"];

@@ -23,7 +23,8 @@ internal sealed record WirePacket(byte Header, byte[] Body)
 
     public JsonNode Json => JsonNode.Parse(Text);
 
-    public static byte[] Connect(string clientId = "", string username = null, string willTopic = null, string willText = "", bool retainWill = false)
+    public static byte[] Connect(
+        string clientId = "", string username = null, string willTopic = null, string willText = "", bool retainWill = false)
     {
         int flags = 2 | (willTopic is null ? 0 : 4) | (retainWill ? 32 : 0) | (username is null ? 0 : 128);
         byte[] will = willTopic is null ? [] : [.. Field(willTopic), .. Field(willText)];
