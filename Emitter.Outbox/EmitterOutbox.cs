@@ -70,8 +70,8 @@ public sealed class EmitterOutbox : IAsyncDisposable
     }
 
     /// <summary>
-    /// Queues bytes, which are copied before the call returns, and completes once they are on disk. Messages are queued in the order of
-    /// the calls.
+    /// Queues bytes, which are copied before the call returns, and completes once they are on
+    /// disk. Messages are queued in the order of the calls.
     /// </summary>
     /// <param name="keyName">A name in <see cref="OutboxOptions.Keys"/>.</param>
     /// <param name="channel">Where to publish.</param>
@@ -80,17 +80,13 @@ public sealed class EmitterOutbox : IAsyncDisposable
     /// <param name="cancellationToken">Withdraws the message unless it is being written. If the call is cancelled, nothing was queued.</param>
     public Task EnqueueAsync(
         string keyName, string channel, ReadOnlyMemory<byte> payload, PublishOptions? options = null,
-        CancellationToken cancellationToken = default) => _store.AddAsync(_intake.Accept(keyName, channel, payload.Span, options),
-        cancellationToken);
+        CancellationToken cancellationToken = default) =>
+        _store.AddAsync(_intake.Accept(keyName, channel, payload.Span, options), cancellationToken);
 
     /// <summary>Queues text as UTF-8, and completes once it is on disk. Messages are queued in the order of the calls.</summary>
     public Task EnqueueAsync(
-        string keyName,
-        string channel,
-        string text,
-        PublishOptions? options = null,
-        CancellationToken cancellationToken = default) => _store.AddAsync(_intake.Accept(keyName, channel, text, options),
-        cancellationToken);
+        string keyName, string channel, string text, PublishOptions? options = null, CancellationToken cancellationToken = default) =>
+        _store.AddAsync(_intake.Accept(keyName, channel, text, options), cancellationToken);
 
     /// <summary>
     /// Waits until nothing is pending. Otherwise it throws with the kind <see cref="EmitterErrorKind.Timeout"/>, and says what holds
@@ -134,9 +130,8 @@ public sealed class EmitterOutbox : IAsyncDisposable
         _store.RunAsync(store => store.SetAside.Discard(0, long.MaxValue), cancellationToken);
 
     /// <summary>
-    /// Waits for the answers to what is on its way, within <see cref="EmitterOptions.FlushTimeout"/>, finishes the enqueues in progress
-    /// and closes the file.
-    /// Pending messages stay in it for the next open.
+    /// Waits for the answers to what is on its way, within <see cref="EmitterOptions.FlushTimeout"/>, finishes the enqueues
+    /// in progress and closes the file. Pending messages stay in it for the next open.
     /// </summary>
     public ValueTask DisposeAsync() => new(_disposal.Value);
 

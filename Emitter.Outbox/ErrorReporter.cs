@@ -1,6 +1,6 @@
 using System.Threading.Channels;
+using Emitter.Diagnostics;
 using Microsoft.Extensions.Logging;
-using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Emitter.Outbox;
 
@@ -9,7 +9,7 @@ internal sealed partial class ErrorReporter(EmitterOptions client)
 {
     private const int MaxWaiting = 1000;
 
-    private readonly ILogger _logger = client.LoggerFactory?.CreateLogger("Emitter.Outbox") ?? NullLogger.Instance;
+    private readonly ILogger _logger = SafeLogger.From(client.LoggerFactory, "Emitter.Outbox");
     private readonly Channel<EmitterException> _waiting = Channel.CreateBounded<EmitterException>(
         new BoundedChannelOptions(MaxWaiting) { FullMode = BoundedChannelFullMode.DropOldest });
 

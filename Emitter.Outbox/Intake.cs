@@ -77,7 +77,10 @@ internal sealed class Intake
 
         long now = _client.TimeProvider.GetUtcNow().ToUnixTimeMilliseconds();
         var message = new QueuedMessage(
-            keyName, name, now, ttl > 0 ? now + (ttl * 1000L) : null, options.Retain, options.Echo, payload.ToArray());
+            keyName, name, now, ttl > 0 ? now + (ttl * 1000L) : null, options.Retain, options.Echo, payload.ToArray())
+        {
+            KeyIsRefused = key.Trouble?.Kind == EmitterErrorKind.Refused,
+        };
         return message.Size <= _maxBytes
             ? message
             : throw new ArgumentException(

@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using Emitter.Connection;
 using Emitter.History;
 using Emitter.Keys;
@@ -79,6 +80,17 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
     public Task RestoreAsync(long session) =>
         Task.WhenAll(Subscriber.Table.RestoreAsync(session), Presence.Table.RestoreAsync(session), Links.RestoreAsync(session));
 
+    /// <summary>One flush timeout covers the publishes that are waiting for a key provider, and then the queue.</summary>
+    public async Task StopAsync(bool forGood, CancellationToken cancellationToken)
+    {
+        (long started, TimeSpan flushTime) = (Stopwatch.GetTimestamp(), Connection.Settings.FlushTimeout);
+        Task settled = Task.WhenAll(Publisher.SettleAsync(), Links.SettleAsync());
+        await settled.WaitAsync(flushTime, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        if (forGood)
+            IsDisposed = true;
+        await Connection.Lifecycle.StopAsync(forGood, flushTime - Stopwatch.GetElapsedTime(started), cancellationToken).ConfigureAwait(false);
+    }
+
     public async ValueTask DisposeAsync()
     {
         var disposal = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
@@ -94,8 +106,7 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
         {
             // Handlers first, so that what they publish as they finish is flushed too.
             await Task.WhenAll(Subscriber.Table.CloseAsync(), Presence.CloseAsync()).ConfigureAwait(false);
-            IsDisposed = true;
-            await Connection.DisposeAsync().ConfigureAwait(false);
+            await StopAsync(forGood: true, CancellationToken.None).ConfigureAwait(false);
             Requester.Close();
             Connection.Settings.Telemetry.StopWatchingQueues();
             await Dispatcher.CloseAsync().ConfigureAwait(false);

@@ -26,8 +26,8 @@ public sealed class EmitterClient : IAsyncDisposable, IDisposable, INotifyProper
     }
 
     /// <summary>
-    /// A failure that no call is waiting for: a handler that threw, dropped messages, a later refusal, a subscription that ended. It is
-    /// logged too.
+    /// A failure that no call is waiting for: a handler that threw, dropped messages, a later
+    /// refusal, a subscription that ended. It is logged too.
     /// </summary>
     public event EventHandler<EmitterException>? Error;
 
@@ -62,8 +62,7 @@ public sealed class EmitterClient : IAsyncDisposable, IDisposable, INotifyProper
     /// Flushes, within <see cref="EmitterOptions.FlushTimeout"/>, and stays disconnected. Subscriptions are kept for the next
     /// <see cref="ConnectAsync"/>.
     /// </summary>
-    public Task DisconnectAsync(CancellationToken cancellationToken = default) =>
-        _core.Connection.Lifecycle.StopAsync(forGood: false, cancellationToken);
+    public Task DisconnectAsync(CancellationToken cancellationToken = default) => _core.StopAsync(forGood: false, cancellationToken);
 
     /// <summary>
     /// Ends all subscriptions, flushes within <see cref="EmitterOptions.FlushTimeout"/>, and disconnects. A handler may call it.
@@ -90,22 +89,15 @@ public sealed class EmitterClient : IAsyncDisposable, IDisposable, INotifyProper
     /// <c>channel/connection id/</c>.
     /// </param>
     /// <param name="channel">
-    /// What it opens: <c>a/b</c> just that channel, <c>a/#</c> that and all below, <c>#</c> everything. A <c>+</c> inside is any one
-    /// level.
+    /// What it opens: <c>a/b</c> just that channel, <c>a/#</c> that and all below, <c>#</c>
+    /// everything. A <c>+</c> inside is any one level.
     /// </param>
     /// <param name="access">What it permits.</param>
     /// <param name="ttl">How long it lasts, rounded up to seconds. Unset or zero, it never expires.</param>
     /// <param name="cancellationToken">Ends the wait.</param>
     public Task<GeneratedKey> GenerateKeyAsync(
-        ChannelKey masterKey,
-        string channel,
-        KeyAccess access,
-        TimeSpan? ttl = null,
-        CancellationToken cancellationToken = default) => Core.Keys.GenerateAsync(masterKey,
-        channel,
-        access,
-        ttl,
-        cancellationToken);
+        ChannelKey masterKey, string channel, KeyAccess access, TimeSpan? ttl = null, CancellationToken cancellationToken = default) =>
+        Core.Keys.GenerateAsync(masterKey, channel, access, ttl, cancellationToken);
 
     /// <summary>Bans a key. It can take the broker 60 s, and running subscriptions go on.</summary>
     public Task BanKeyAsync(ChannelKey masterKey, ChannelKey key, CancellationToken cancellationToken = default) =>
@@ -121,25 +113,15 @@ public sealed class EmitterClient : IAsyncDisposable, IDisposable, INotifyProper
     /// </summary>
     public ValueTask PublishAsync(
         ChannelKey key, string channel, ReadOnlyMemory<byte> payload, PublishOptions? options = null,
-        CancellationToken cancellationToken = default) => Core.Publisher.PublishAsync(key,
-        channel,
-        payload,
-        options ?? PublishOptions.Default,
-        cancellationToken);
+        CancellationToken cancellationToken = default) =>
+        Core.Publisher.PublishAsync(key, channel, payload, options ?? PublishOptions.Default, cancellationToken);
 
     /// <summary>
     /// Publishes text as UTF-8. Messages leave in the order of the calls; see <see cref="Delivery"/> for when a call completes.
     /// </summary>
     public ValueTask PublishAsync(
-        ChannelKey key,
-        string channel,
-        string text,
-        PublishOptions? options = null,
-        CancellationToken cancellationToken = default) => Core.Publisher.PublishAsync(key,
-        channel,
-        text,
-        options ?? PublishOptions.Default,
-        cancellationToken);
+        ChannelKey key, string channel, string text, PublishOptions? options = null, CancellationToken cancellationToken = default) =>
+        Core.Publisher.PublishAsync(key, channel, text, options ?? PublishOptions.Default, cancellationToken);
 
     /// <summary>
     /// Subscribes a handler. It is called in order, one message at a time, from its own queue; if it throws, <see cref="Error"/> is
@@ -147,50 +129,33 @@ public sealed class EmitterClient : IAsyncDisposable, IDisposable, INotifyProper
     /// </summary>
     public Task<Subscription> SubscribeAsync(
         ChannelKey key, string channel, Action<Message> handler, SubscribeOptions? options = null,
-        CancellationToken cancellationToken = default) => Core.Subscriber.SubscribeAsync(key,
-        channel,
-        handler,
-        options ?? SubscribeOptions.Default,
-        cancellationToken);
+        CancellationToken cancellationToken = default) =>
+        Core.Subscriber.SubscribeAsync(key, channel, handler, options ?? SubscribeOptions.Default, cancellationToken);
 
     /// <summary>Subscribes a handler that is awaited before it gets the next message. It may call this client.</summary>
     public Task<Subscription> SubscribeAsync(
         ChannelKey key, string channel, Func<Message, ValueTask> handler, SubscribeOptions? options = null,
-        CancellationToken cancellationToken = default) => Core.Subscriber.SubscribeAsync(key,
-        channel,
-        handler,
-        options ?? SubscribeOptions.Default,
-        cancellationToken);
+        CancellationToken cancellationToken = default) =>
+        Core.Subscriber.SubscribeAsync(key, channel, handler, options ?? SubscribeOptions.Default, cancellationToken);
 
     /// <summary>
     /// Subscribes, to read with <c>await foreach</c>. The subscription is live when the call returns, and leaving the loop ends it.
     /// </summary>
     public Task<Subscription<Message>> SubscribeAsync(
-        ChannelKey key,
-        string channel,
-        SubscribeOptions? options = null,
-        CancellationToken cancellationToken = default) => Core.Subscriber.StreamAsync(key,
-        channel,
-        options ?? SubscribeOptions.Default,
-        static messages => messages,
-        cancellationToken);
+        ChannelKey key, string channel, SubscribeOptions? options = null, CancellationToken cancellationToken = default) =>
+        Core.Subscriber.StreamAsync(key, channel, options ?? SubscribeOptions.Default, static messages => messages, cancellationToken);
 
     /// <summary>
-    /// Removes every handler and stream on exactly this channel. None is called afterwards, even if this throws because the broker
-    /// refused.
+    /// Removes every handler and stream on exactly this channel. None is called afterwards,
+    /// even if this throws because the broker refused.
     /// </summary>
     public Task UnsubscribeAsync(string channel, CancellationToken cancellationToken = default) =>
         Core.Subscriber.UnsubscribeAsync(channel, cancellationToken);
 
     /// <summary>Reads the messages stored on a channel and below it, in publish order. The timeout applies to each page.</summary>
     public IAsyncEnumerable<StoredMessage> GetHistoryAsync(
-        ChannelKey key,
-        string channel,
-        HistoryOptions? options = null,
-        CancellationToken cancellationToken = default) => Core.History.Read(key,
-        channel,
-        options ?? new HistoryOptions(),
-        cancellationToken);
+        ChannelKey key, string channel, HistoryOptions? options = null, CancellationToken cancellationToken = default) =>
+        Core.History.Read(key, channel, options ?? new HistoryOptions(), cancellationToken);
 
     /// <summary>Asks who would receive a message on the channel. It starts no watch, and leaves a running one alone.</summary>
     public Task<PresenceEvent> PresenceStatusAsync(ChannelKey key, string channel, CancellationToken cancellationToken = default) =>
@@ -199,32 +164,21 @@ public sealed class EmitterClient : IAsyncDisposable, IDisposable, INotifyProper
     /// <summary>Watches who joins and leaves a channel and its subchannels, after a first status.</summary>
     public Task<Subscription> PresenceSubscribeAsync(
         ChannelKey key, string channel, Action<PresenceEvent> handler, PresenceOptions? options = null,
-        CancellationToken cancellationToken = default) => Core.Presence.SubscribeAsync(key,
-        channel,
-        handler,
-        options ?? PresenceOptions.Default,
-        cancellationToken);
+        CancellationToken cancellationToken = default) =>
+        Core.Presence.SubscribeAsync(key, channel, handler, options ?? PresenceOptions.Default, cancellationToken);
 
     /// <summary>Watches presence with a handler that is awaited before it gets the next event.</summary>
     public Task<Subscription> PresenceSubscribeAsync(
         ChannelKey key, string channel, Func<PresenceEvent, ValueTask> handler, PresenceOptions? options = null,
-        CancellationToken cancellationToken = default) => Core.Presence.SubscribeAsync(key,
-        channel,
-        handler,
-        options ?? PresenceOptions.Default,
-        cancellationToken);
+        CancellationToken cancellationToken = default) =>
+        Core.Presence.SubscribeAsync(key, channel, handler, options ?? PresenceOptions.Default, cancellationToken);
 
     /// <summary>
     /// Watches presence, to read with <c>await foreach</c>. The watch is live when the call returns, and leaving the loop ends it.
     /// </summary>
     public Task<Subscription<PresenceEvent>> PresenceSubscribeAsync(
-        ChannelKey key,
-        string channel,
-        PresenceOptions? options = null,
-        CancellationToken cancellationToken = default) => Core.Presence.StreamAsync(key,
-        channel,
-        options ?? PresenceOptions.Default,
-        cancellationToken);
+        ChannelKey key, string channel, PresenceOptions? options = null, CancellationToken cancellationToken = default) =>
+        Core.Presence.StreamAsync(key, channel, options ?? PresenceOptions.Default, cancellationToken);
 
     /// <summary>
     /// Removes every presence handler and stream on exactly this channel. Rosters, and watches on its parents and subchannels, go on.
@@ -234,13 +188,8 @@ public sealed class EmitterClient : IAsyncDisposable, IDisposable, INotifyProper
 
     /// <summary>Keeps a live list of who is on a channel. It is filled when the call returns.</summary>
     public Task<PresenceRoster> TrackPresenceAsync(
-        ChannelKey key,
-        string channel,
-        RosterOptions? options = null,
-        CancellationToken cancellationToken = default) => Core.Presence.TrackAsync(key,
-        channel,
-        options ?? RosterOptions.Default,
-        cancellationToken);
+        ChannelKey key, string channel, RosterOptions? options = null, CancellationToken cancellationToken = default) =>
+        Core.Presence.TrackAsync(key, channel, options ?? RosterOptions.Default, cancellationToken);
 
     /// <summary>Keeps a live list of which ids under a channel are online.</summary>
     /// <param name="key">A key with <see cref="KeyAccess.Presence"/> for the channel and all below it.</param>
@@ -252,43 +201,24 @@ public sealed class EmitterClient : IAsyncDisposable, IDisposable, INotifyProper
     /// <param name="cancellationToken">Ends the wait.</param>
     public Task<SubchannelRoster> TrackSubchannelsAsync(
         ChannelKey key, string channel, IEnumerable<string>? ids = null, RosterOptions? options = null,
-        CancellationToken cancellationToken = default) => Core.Presence.TrackSubchannelsAsync(key,
-        channel,
-        ids ?? [],
-        options ?? RosterOptions.Default,
-        cancellationToken);
+        CancellationToken cancellationToken = default) =>
+        Core.Presence.TrackSubchannelsAsync(key, channel, ids ?? [], options ?? RosterOptions.Default, cancellationToken);
 
     /// <summary>Creates a short name to publish through.</summary>
     public Task<ChannelLink> CreateLinkAsync(
-        ChannelKey key,
-        string channel,
-        LinkOptions? options = null,
-        CancellationToken cancellationToken = default) => Core.Links.CreateAsync(key,
-        channel,
-        null,
-        options ?? new LinkOptions(),
-        cancellationToken);
+        ChannelKey key, string channel, LinkOptions? options = null, CancellationToken cancellationToken = default) =>
+        Core.Links.CreateAsync(key, channel, null, options ?? new LinkOptions(), cancellationToken);
 
     /// <summary>Creates a short name to publish through, and subscribes a handler to its channel.</summary>
     public Task<ChannelLink> CreateLinkAsync(
-        ChannelKey key,
-        string channel,
-        Action<Message> handler,
-        LinkOptions? options = null,
-        CancellationToken cancellationToken = default) => Core.Links.CreateAsync(key,
-        channel,
-        Required(handler),
-        options ?? new LinkOptions(),
-        cancellationToken);
+        ChannelKey key, string channel, Action<Message> handler, LinkOptions? options = null, CancellationToken cancellationToken = default) =>
+        Core.Links.CreateAsync(key, channel, Required(handler), options ?? new LinkOptions(), cancellationToken);
 
     /// <summary>Creates a short name to publish through, and subscribes an awaited handler to its channel.</summary>
     public Task<ChannelLink> CreateLinkAsync(
         ChannelKey key, string channel, Func<Message, ValueTask> handler, LinkOptions? options = null,
-        CancellationToken cancellationToken = default) => Core.Links.CreateAsync(key,
-        channel,
-        Required(handler),
-        options ?? new LinkOptions(),
-        cancellationToken);
+        CancellationToken cancellationToken = default) =>
+        Core.Links.CreateAsync(key, channel, Required(handler), options ?? new LinkOptions(), cancellationToken);
 
     /// <summary>
     /// Sends a request, once, to the client that responds on the channel, and returns its reply. Otherwise it throws with the kind
@@ -296,23 +226,13 @@ public sealed class EmitterClient : IAsyncDisposable, IDisposable, INotifyProper
     /// </summary>
     public Task<Message> RequestAsync(
         ChannelKey key, string channel, ReadOnlyMemory<byte> payload, RequestOptions? options = null,
-        CancellationToken cancellationToken = default) => Core.Requester.RequestAsync(key,
-        channel,
-        payload,
-        options,
-        cancellationToken);
+        CancellationToken cancellationToken = default) =>
+        Core.Requester.RequestAsync(key, channel, payload, options, cancellationToken);
 
     /// <summary>Sends text as a request, and returns the reply.</summary>
     public Task<Message> RequestAsync(
-        ChannelKey key,
-        string channel,
-        string text,
-        RequestOptions? options = null,
-        CancellationToken cancellationToken = default) => RequestAsync(key,
-        channel,
-        Encoding.UTF8.GetBytes(text),
-        options,
-        cancellationToken);
+        ChannelKey key, string channel, string text, RequestOptions? options = null, CancellationToken cancellationToken = default) =>
+        RequestAsync(key, channel, Encoding.UTF8.GetBytes(text), options, cancellationToken);
 
     /// <summary>
     /// Answers requests on a channel, one at a time. If the handler throws, the requester gets the exception's message. The key must
@@ -320,11 +240,8 @@ public sealed class EmitterClient : IAsyncDisposable, IDisposable, INotifyProper
     /// </summary>
     public Task<Subscription> RespondAsync(
         ChannelKey key, string channel, Func<Message, ValueTask<ReadOnlyMemory<byte>>> handler, SubscribeOptions? options = null,
-        CancellationToken cancellationToken = default) => Core.Responder.RespondAsync(key,
-        channel,
-        handler,
-        options ?? SubscribeOptions.Default,
-        cancellationToken);
+        CancellationToken cancellationToken = default) =>
+        Core.Responder.RespondAsync(key, channel, handler, options ?? SubscribeOptions.Default, cancellationToken);
 
     /// <summary>Answers requests on a channel with a handler that does not await.</summary>
     public Task<Subscription> RespondAsync(

@@ -6,32 +6,24 @@ using static Emitter.Messaging.JsonPayload;
 namespace Emitter;
 
 /// <summary>
-/// Typed payloads as JSON. Each call comes with a <see cref="JsonTypeInfo{T}"/>, for trimmed and native apps, and without, using the
-/// web defaults.
-/// Reading accepts any property casing and a byte-order mark. A payload that does not parse raises <see cref="EmitterClient.Error"/>
-/// and is skipped.
+/// Typed payloads as JSON. Each call comes with a <see cref="JsonTypeInfo{T}"/>, for trimmed and native apps, and without, using
+/// the web defaults. Reading accepts any property casing and a byte-order mark. A payload that does not parse raises
+/// <see cref="EmitterClient.Error"/> and is skipped.
 /// </summary>
 public static class EmitterJsonExtensions
 {
     /// <summary>Publishes a value.</summary>
     public static ValueTask PublishJsonAsync<T>(
         this EmitterClient client, ChannelKey key, string channel, T value, JsonTypeInfo<T> type, PublishOptions? options = null,
-        CancellationToken cancellationToken = default) => client.PublishAsync(key,
-        channel,
-        JsonSerializer.SerializeToUtf8Bytes(value, type),
-        options,
-        cancellationToken);
+        CancellationToken cancellationToken = default) =>
+        client.PublishAsync(key, channel, JsonSerializer.SerializeToUtf8Bytes(value, type), options, cancellationToken);
 
     /// <summary>Publishes a value.</summary>
     [RequiresUnreferencedCode(NeedsReflection), RequiresDynamicCode(NeedsReflection)]
     public static ValueTask PublishJsonAsync<T>(
         this EmitterClient client, ChannelKey key, string channel, T value, PublishOptions? options = null,
-        CancellationToken cancellationToken = default) => client.PublishJsonAsync(key,
-        channel,
-        value,
-        WebDefaults<T>(),
-        options,
-        cancellationToken);
+        CancellationToken cancellationToken = default) =>
+        client.PublishJsonAsync(key, channel, value, WebDefaults<T>(), options, cancellationToken);
 
     /// <summary>Subscribes a handler of values.</summary>
     public static Task<Subscription> SubscribeJsonAsync<T>(
@@ -47,12 +39,8 @@ public static class EmitterJsonExtensions
     [RequiresUnreferencedCode(NeedsReflection), RequiresDynamicCode(NeedsReflection)]
     public static Task<Subscription> SubscribeJsonAsync<T>(
         this EmitterClient client, ChannelKey key, string channel, Action<Message<T>> handler, SubscribeOptions? options = null,
-        CancellationToken cancellationToken = default) => client.SubscribeJsonAsync(key,
-        channel,
-        handler,
-        WebDefaults<T>(),
-        options,
-        cancellationToken);
+        CancellationToken cancellationToken = default) =>
+        client.SubscribeJsonAsync(key, channel, handler, WebDefaults<T>(), options, cancellationToken);
 
     /// <summary>Subscribes an awaited handler of values.</summary>
     public static Task<Subscription> SubscribeJsonAsync<T>(
@@ -68,12 +56,8 @@ public static class EmitterJsonExtensions
     [RequiresUnreferencedCode(NeedsReflection), RequiresDynamicCode(NeedsReflection)]
     public static Task<Subscription> SubscribeJsonAsync<T>(
         this EmitterClient client, ChannelKey key, string channel, Func<Message<T>, ValueTask> handler, SubscribeOptions? options = null,
-        CancellationToken cancellationToken = default) => client.SubscribeJsonAsync(key,
-        channel,
-        handler,
-        WebDefaults<T>(),
-        options,
-        cancellationToken);
+        CancellationToken cancellationToken = default) =>
+        client.SubscribeJsonAsync(key, channel, handler, WebDefaults<T>(), options, cancellationToken);
 
     /// <summary>Subscribes, to read values with <c>await foreach</c>.</summary>
     public static Task<Subscription<Message<T>>> SubscribeJsonAsync<T>(
@@ -93,11 +77,8 @@ public static class EmitterJsonExtensions
     [RequiresUnreferencedCode(NeedsReflection), RequiresDynamicCode(NeedsReflection)]
     public static Task<Subscription<Message<T>>> SubscribeJsonAsync<T>(
         this EmitterClient client, ChannelKey key, string channel, SubscribeOptions? options = null,
-        CancellationToken cancellationToken = default) => client.SubscribeJsonAsync(key,
-        channel,
-        WebDefaults<T>(),
-        options,
-        cancellationToken);
+        CancellationToken cancellationToken = default) =>
+        client.SubscribeJsonAsync(key, channel, WebDefaults<T>(), options, cancellationToken);
 
     /// <summary>Makes a request of another client. A reply that does not parse throws.</summary>
     public static async Task<TReply> RequestJsonAsync<TRequest, TReply>(
@@ -115,13 +96,8 @@ public static class EmitterJsonExtensions
     [RequiresUnreferencedCode(NeedsReflection), RequiresDynamicCode(NeedsReflection)]
     public static Task<TReply> RequestJsonAsync<TRequest, TReply>(
         this EmitterClient client, ChannelKey key, string channel, TRequest request, RequestOptions? options = null,
-        CancellationToken cancellationToken = default) => client.RequestJsonAsync(key,
-        channel,
-        request,
-        WebDefaults<TRequest>(),
-        WebDefaults<TReply>(),
-        options,
-        cancellationToken);
+        CancellationToken cancellationToken = default) =>
+        client.RequestJsonAsync(key, channel, request, WebDefaults<TRequest>(), WebDefaults<TReply>(), options, cancellationToken);
 
     /// <summary>Answers requests. One that does not parse is answered with that error.</summary>
     public static Task<Subscription> RespondJsonAsync<TRequest, TReply>(
@@ -142,14 +118,8 @@ public static class EmitterJsonExtensions
     [RequiresUnreferencedCode(NeedsReflection), RequiresDynamicCode(NeedsReflection)]
     public static Task<Subscription> RespondJsonAsync<TRequest, TReply>(
         this EmitterClient client, ChannelKey key, string channel, Func<Message<TRequest>, ValueTask<TReply>> handler,
-        SubscribeOptions? options = null,
-        CancellationToken cancellationToken = default) => client.RespondJsonAsync(key,
-        channel,
-        handler,
-        WebDefaults<TRequest>(),
-        WebDefaults<TReply>(),
-        options,
-        cancellationToken);
+        SubscribeOptions? options = null, CancellationToken cancellationToken = default) =>
+        client.RespondJsonAsync(key, channel, handler, WebDefaults<TRequest>(), WebDefaults<TReply>(), options, cancellationToken);
 
     /// <summary>Answers requests with a handler that does not await.</summary>
     [RequiresUnreferencedCode(NeedsReflection), RequiresDynamicCode(NeedsReflection)]

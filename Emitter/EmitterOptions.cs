@@ -66,8 +66,7 @@ public sealed record EmitterOptions
     public int MaxPacketSize { get; init; } = 65_536;
 
     /// <summary>
-    /// The bound on messages that are queued or unacknowledged, online or offline. Beyond it a call waits, and then fails. Default 8
-    /// MiB.
+    /// The bound on messages that are queued or unacknowledged, online or offline. Beyond it a call waits, and then fails. Default 8 MiB.
     /// </summary>
     public long MaxSendQueueBytes { get; init; } = 8L * 1024 * 1024;
 

@@ -1,7 +1,6 @@
 using Emitter.Connection;
 using Emitter.Diagnostics;
 using Emitter.Protocol;
-using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Emitter;
 
@@ -72,7 +71,7 @@ internal static class OptionsCheck
             MaxSendQueueBytes = options.MaxSendQueueBytes,
             BrokerFlushRate = options.BrokerFlushRate,
             Time = options.TimeProvider!,
-            Logger = options.LoggerFactory is { } loggers ? new SafeLogger(loggers.CreateLogger(Telemetry.SourceName)) : NullLogger.Instance,
+            Logger = SafeLogger.From(options.LoggerFactory, Telemetry.SourceName),
             Telemetry = new Telemetry(endpoints[0].Host, endpoints[0].Port),
         };
     }

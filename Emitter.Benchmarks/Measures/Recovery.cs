@@ -28,7 +28,7 @@ internal static class Recovery
         await Task.WhenAll(
             channels.Select(
                 channel =>
-                client.SubscribeAsync(broker.Key, channel, message => _ = Interlocked.Increment(ref handled) == count && all.TrySetResult())));
+                    client.SubscribeAsync(broker.Key, channel, message => _ = Interlocked.Increment(ref handled) == count && all.TrySetResult())));
         client.StateChanged += (_, change) => _ = change.Cause is not null && lost.TrySetResult();
 
         long started = Stopwatch.GetTimestamp();

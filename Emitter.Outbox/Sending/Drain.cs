@@ -88,7 +88,7 @@ internal sealed class Drain : IAsyncDisposable
     }
 
     private string? Obstacle() => _client.State is not ConnectionState.Connected and var state
-        ? $"The client is {state}."
+        ? $"The client is {state}{(state == ConnectionState.Disconnected ? ": call its ConnectAsync" : "")}."
         : (_stall ?? _keys.Values.Select(key => key.Trouble).FirstOrDefault(trouble => trouble is not null))?.Message;
 
     private async Task RunAsync()
@@ -102,9 +102,10 @@ internal sealed class Drain : IAsyncDisposable
                 {
                     await StepAsync(connection).ConfigureAwait(false);
                 }
-                catch (EmitterException error) when (!_stop.IsCancellationRequested)
+                catch (Exception error) when (!_stop.IsCancellationRequested)
                 {
-                    NoteStall(error);
+                    // Whatever it was, the drain must not end in silence.
+                    NoteStall(error as EmitterException ?? new(EmitterErrorKind.Storage, $"The drain failed with {error.GetType().Name}.", error));
                     await Task.Delay(_delay.Next(), _client.Options.TimeProvider, _stop.Token).ConfigureAwait(false);
                 }
             }

@@ -78,8 +78,7 @@ internal sealed class KeyInquiry(NamedKey key, long after, DrainParts parts, Can
         {
             Task next = parts.Changed.Next;
             Page page = await parts.Store.RunAsync(
-                store =>
-                store.Pending.Read(
+                store => store.Pending.Read(
                     cursor, window.Bytes, (name, channel) => name == key.Name && !refused.Contains(channel)), stop).ConfigureAwait(false);
             if (page.Messages.Count > 0)
             {

@@ -1,8 +1,7 @@
 namespace Emitter.Outbox.Sending;
 
 /// <summary>
-/// The broker accepted this message with this key text, after it had refused the channels of all the earlier ones that are still
-/// pending.
+/// The broker accepted this message with this key text, after it had refused the channels of all the earlier ones that are still pending.
 /// </summary>
 internal sealed class Witness(string text, long id, CancellationToken connection)
 {

@@ -32,6 +32,10 @@ internal static class FileFormat
         if (LengthOf(database.Path + "-journal") > 0)
             throw StorageErrors.Of(database.Path, StorageErrors.Foreign);
 
+        // SQLite would start afresh and overwrite the log.
+        if (LengthOf(database.Path) == 0 && LengthOf(database.Path + "-wal") > 0)
+            throw StorageErrors.Of(database.Path, "is missing or empty, but its -wal file is not. Put it back, or delete that file to start anew.");
+
         database.WriteOnClose(allowed: false);
         database.Execute("PRAGMA locking_mode = EXCLUSIVE");
         bool isEmpty = Inspect(database);

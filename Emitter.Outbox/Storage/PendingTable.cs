@@ -13,6 +13,7 @@ internal sealed class PendingTable(Database database, Ledger ledger, OutboxOptio
 {
     // Passing over a held key's backlog must not keep enqueues waiting.
     private const int MaxScannedRows = 16 * 1024;
+    private const int WitnessBytes = 64 * 1024;
 
     private const string Insert = $"INSERT INTO pending ({QueuedMessage.Columns}) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)";
     private const string Scan = $"SELECT id, {QueuedMessage.Columns} FROM pending WHERE id > ?1 ORDER BY id";
@@ -76,7 +77,7 @@ internal sealed class PendingTable(Database database, Ledger ledger, OutboxOptio
             while (!Fits(message) && TryDelete(DeleteOldest))
                 ledger.Totals.Dropped++;
         }
-        if (!Fits(message))
+        if (!Fits(message) && !CouldBearWitness(message))
         {
             return new(
                 EmitterErrorKind.QueueFull,
@@ -91,6 +92,11 @@ internal sealed class PendingTable(Database database, Ledger ledger, OutboxOptio
     }
 
     private bool Fits(QueuedMessage message) => ledger.Totals.Bytes + message.Size <= options.MaxBytes;
+
+    // Refused messages are set aside only once a later one is accepted, so an outbox that they have filled must still let one in.
+    private bool CouldBearWitness(QueuedMessage message) => message.KeyIsRefused
+        && ledger.Totals.Bytes - options.MaxBytes < WitnessBytes
+        && database.Scalar("SELECT 1 FROM pending WHERE key_name = ?1 AND channel = ?2 LIMIT 1", message.KeyName, message.Channel) is null;
 
     private bool TryDelete(string sql, params ReadOnlySpan<object?> values)
     {

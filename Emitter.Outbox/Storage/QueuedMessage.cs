@@ -16,6 +16,9 @@ internal sealed record QueuedMessage(string KeyName, string Channel, long Enqueu
     /// <summary>Its place in the queue; 0 until it is stored.</summary>
     public long Id { get; private init; }
 
+    /// <summary>Whether the broker was refusing its key when it was enqueued. Not stored.</summary>
+    public bool KeyIsRefused { get; init; }
+
     public bool IsDamaged { get; private init; }
 
     /// <summary>What it counts towards the bound.</summary>

@@ -62,10 +62,8 @@ internal sealed class HistoryCommand : ClientCommand
     }
 
     private static Task WithProgressAsync(
-        IAnsiConsole? terminal,
-        IAsyncEnumerable<StoredMessage> messages,
-        Func<IAsyncEnumerable<StoredMessage>, Task> read) => terminal is null ? read(messages) : terminal.Status().StartAsync("Reading history",
-        progress => read(messages.Select((message, index) =>
+        IAnsiConsole? terminal, IAsyncEnumerable<StoredMessage> messages, Func<IAsyncEnumerable<StoredMessage>, Task> read) =>
+        terminal is null ? read(messages) : terminal.Status().StartAsync("Reading history", progress => read(messages.Select((message, index) =>
         {
             progress.Status($"Read {index + 1:N0} messages, back to {message.Time:u}");
             return message;

@@ -24,7 +24,7 @@ internal static partial class UsageCheck
             .Concat(parsed.UnmatchedTokens)
             .Intersect(args.TakeWhile(arg => arg != "--"))
             .FirstOrDefault(OptionLike().IsMatch);
-        return unknown is not null ? $"Unknown option '{unknown.Split('=')[0]}'. An argument that begins with '-' goes after '--'."
+        return unknown is not null ? $"Unknown option '{unknown.Split('=')[0]}'. Options follow the command, and an argument that begins with '-' goes after '--'."
             : parsed.Errors.Count > 0 ? parsed.Errors[0].Message
             : null;
     }

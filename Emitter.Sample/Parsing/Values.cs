@@ -28,8 +28,7 @@ internal static class Values
     {
         string[] names = [.. choices.Select(choice => choice.Name)];
         return Parsed(name, string.Join('|', names), description, string.Join(" or ", names),
-            text =>
-            choices.Where(choice => choice.Name.Equals(text, StringComparison.OrdinalIgnoreCase)).Select(choice => (T?)choice.Value)
+            text => choices.Where(choice => choice.Name.Equals(text, StringComparison.OrdinalIgnoreCase)).Select(choice => (T?)choice.Value)
                 .FirstOrDefault());
     }
 

@@ -26,6 +26,7 @@ public class BadInputTests
         yield return Case("wildcard", c => c.PublishAsync(Key, "a/+/b", "x").AsTask(), "wildcard '+' at position 3");
         yield return Case("hash", c => c.PublishAsync(Key, "a/#", "x").AsTask(), "wildcard '#'");
         yield return Case("short key", c => c.PublishAsync(Key[1..], "a", "x").AsTask(), "31 characters");
+        yield return Case("printed key", c => c.PublishAsync($"{(ChannelKey)Key}", "a", "x").AsTask(), "Reveal()");
         yield return Case("no key", c => c.PublishAsync(default, "a", "x").AsTask(), "empty");
         yield return Case("key character", c => c.SubscribeAsync(Key[1..] + "!", "a", _ => { }), "position 32");
         yield return Case("swapped", c => c.PublishAsync("a/b", Key, "x").AsTask(), "swapped");

@@ -16,13 +16,14 @@ public class HandlerTests
         {
             if (afterAwait)
                 await Task.Yield();
-            got.Add(message.Text == "bad" ? throw new FormatException() : message);
+            got.Add(message.Text == "bad" ? throw new FormatException($"no good: {Rig.UnknownKey}") : message);
         });
 
         await rig.PublishAsync("a", "bad", "good");
 
         EmitterException error = await rig.ExpectAsync(EmitterErrorKind.HandlerFailed);
         Assert.That((error.InnerException.GetType(), error.Channel), Is.EqualTo((typeof(FormatException), rig.Root)));
+        Assert.That(error.Message, Does.Contain("no good").And.Not.Contain(Rig.UnknownKey));
         Assert.That(await got.BeforeAsync("good"), Is.Empty);
     }
 

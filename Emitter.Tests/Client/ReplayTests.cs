@@ -1,4 +1,3 @@
-using System.Globalization;
 using Emitter.Testing;
 using Emitter.Tests.Broker.Support;
 using Emitter.Tests.Support;
@@ -58,7 +57,7 @@ public class ReplayTests
     }
 
     [Test]
-    public async Task Replay_and_live_messages_meet_without_a_gap_or_a_repeat_while_publishing_goes_on()
+    public async Task Replay_and_live_messages_meet_without_a_gap_while_publishing_goes_on()
     {
         await using Rig rig = await Rig.StartAsync();
         EmitterClient client = await rig.ConnectAsync();
@@ -73,10 +72,12 @@ public class ReplayTests
         }
         await rig.PublishAsync("a", "end");
 
+        // Only a message that the broker had stored but not yet delivered can come twice, and one publisher has one such at most.
         foreach (Messages got in handlers)
         {
-            Assert.That((await got.BeforeAsync("end")).Select(text => int.Parse(text, CultureInfo.InvariantCulture)),
-                Is.EqualTo(Enumerable.Range(0, published)));
+            List<string> texts = await got.BeforeAsync("end");
+            Assert.That(texts.Distinct(), Is.EqualTo(Numbers.From(0, published)));
+            Assert.That(texts, Has.Count.AtMost(published + 1));
         }
     }
 
@@ -169,5 +170,18 @@ public class ReplayTests
         await fallback.SendAsync("a/", "end");
 
         Assert.That(await got.BeforeAsync("end"), Is.EqualTo(["ring", "retained", "ring"]));
+    }
+
+    [Test]
+    public async Task A_live_message_that_equals_a_replayed_one_arrives()
+    {
+        await using Rig rig = await Rig.StartAsync();
+        await Task.WhenAll(Numbers.From(0, 20).Select(door => rig.PublishAsync($"door/{door}", Rig.Stored, "open")));
+        Messages got = new();
+        await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "door", got.Add, new SubscribeOptions { Last = 100 });
+
+        await rig.PublishAsync("door/19", "open", "end");
+
+        Assert.That(await got.BeforeAsync("end"), Has.Count.EqualTo(21));
     }
 }

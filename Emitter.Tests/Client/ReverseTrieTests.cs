@@ -36,7 +36,7 @@ public class ReverseTrieTests
 
             int prefixes = held.SelectMany(
                 entry =>
-                Enumerable.Range(0, entry.Filter.Length).Where(i => entry.Filter[i] == '/').Select(i => entry.Filter[..i])).Distinct().Count();
+                    Enumerable.Range(0, entry.Filter.Length).Where(i => entry.Filter[i] == '/').Select(i => entry.Filter[..i])).Distinct().Count();
             Assert.That(trie.NodeCount, Is.EqualTo(prefixes), "empty nodes are pruned");
         }, iter: 2000, threads: 1);
     }

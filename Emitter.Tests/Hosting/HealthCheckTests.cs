@@ -12,7 +12,7 @@ public class HealthCheckTests
     [Test]
     public async Task The_check_follows_the_connection()
     {
-        await using Rig rig = await Rig.StartAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         FaultProxy proxy = rig.Own(await FaultProxy.StartAsync(rig.Endpoint));
         proxy.Refusing = true;
         using IHost host = Hosts.Build(services => services.AddClient(proxy.Endpoint).AddHealthChecks().AddEmitter());
@@ -34,7 +34,7 @@ public class HealthCheckTests
     [Test]
     public async Task Each_named_client_has_a_check_of_its_own()
     {
-        await using Rig rig = await Rig.StartAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         FaultProxy proxy = rig.Own(await FaultProxy.StartAsync(rig.Endpoint));
         proxy.Refusing = true;
         using IHost host = Hosts.Build(services => services

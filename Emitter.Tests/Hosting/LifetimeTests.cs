@@ -38,7 +38,7 @@ public class LifetimeTests
     [Test]
     public async Task A_broker_that_is_down_does_not_hold_up_the_start_and_gets_what_was_published_meanwhile()
     {
-        await using Rig rig = await Rig.StartAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         Messages got = await ListenAsync(rig);
         FaultProxy proxy = await RefusingProxyAsync(rig);
         using IHost host = Hosts.Build(services => services.AddSingleton<ILoggerFactory>(rig.Log).AddClient(proxy.Endpoint));
@@ -55,7 +55,7 @@ public class LifetimeTests
     [Test]
     public async Task Stopping_flushes_even_when_the_shutdown_timeout_is_spent()
     {
-        await using Rig rig = await Rig.StartAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         Messages got = await ListenAsync(rig);
         FaultProxy proxy = await RefusingProxyAsync(rig);
         using IHost host = Hosts.Build(services => services.AddEmitter(_ => Hosts.Options(proxy.Endpoint) with { FlushTimeout = Wait.Limit }));
@@ -73,7 +73,7 @@ public class LifetimeTests
     [Test]
     public async Task Stopping_without_a_broker_ends_and_logs_what_was_lost()
     {
-        await using Rig rig = await Rig.StartAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         FaultProxy proxy = await RefusingProxyAsync(rig);
         var log = new CapturedLog();
         using IHost host = Hosts.Build(services => services

@@ -24,8 +24,8 @@ public class ChaosTests
     }
 
     /// <summary>
-    /// The seed fixes which link is cut, and at which byte; scheduling does the rest. Returns the heap's size at each tenth of a long
-    /// run.
+    /// The seed fixes which link is cut, and at which byte; scheduling does the rest.
+    /// Returns the heap's size at each tenth of a long run.
     /// </summary>
     private static async Task<List<long>> RunAsync(int seed, int messages, int cuts, LocalBrokerOptions broker = null)
     {

@@ -204,6 +204,67 @@ public class RenewableKeyTests
         Assert.That(asked, Is.EqualTo(2));
     }
 
+    [Test]
+    public async Task What_a_device_queued_before_its_first_connection_leaves_with_a_fresh_key()
+    {
+        var clock = new Clock();
+        await using Rig rig = await Rig.StartLocalAsync(new() { TimeProvider = clock });
+        Messages got = new();
+        await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
+        ChannelKey key = ChannelKey.FromProvider(async _ => await rig.MakeKeyAsync(ttl: TimeSpan.FromSeconds(10)));
+        FaultProxy proxy = rig.Own(await FaultProxy.StartAsync(rig.Endpoint));
+        proxy.Refusing = true;
+        EmitterClient client = rig.Create(options => options with { Endpoints = [proxy.Endpoint], RetryFirstConnect = true });
+        Task connecting = client.ConnectAsync();
+        await client.PublishAsync(key, rig.Root, "queued");
+        await Wait.UntilAsync(() => proxy.AcceptedCount > 1);
+
+        clock.Advance(TimeSpan.FromSeconds(20));
+        proxy.Refusing = false;
+        await connecting;
+
+        Assert.That((await got.WaitAsync(1))[0].Text, Is.EqualTo("queued"));
+    }
+
+    [Test]
+    public async Task A_publish_made_in_an_outage_does_not_overtake_an_earlier_retry()
+    {
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
+        (ChannelKey key, TaskCompletionSource renewing, TaskCompletionSource release) = await RefusedAtFirstAsync(rig);
+        Messages got = new();
+        await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
+        List<Task> calls = [client.PublishAsync(key, rig.Root, "1", Rig.Confirmed).AsTask()];
+        await renewing.Task.WaitAsync(Wait.Limit);
+
+        await proxy.OutageAsync(client, () =>
+        {
+            calls.Add(client.PublishAsync(key, rig.Root, "2", Rig.Confirmed).AsTask());
+            release.SetResult();
+            return Task.CompletedTask;
+        });
+
+        await Task.WhenAll(calls);
+        Assert.That(await got.BeforeAsync("2"), Is.EqualTo(["1"]));
+    }
+
+    [Test]
+    public async Task Disposing_flushes_publishes_that_are_waiting_for_a_key()
+    {
+        await using Rig rig = await Rig.StartAsync();
+        EmitterClient client = await rig.ConnectAsync(options => options with { FlushTimeout = Wait.Limit });
+        (ChannelKey key, TaskCompletionSource renewing, TaskCompletionSource release) = await RefusedAtFirstAsync(rig);
+        Task publishing = client.PublishAsync(key, rig.Root, "x", Rig.Stored).AsTask();
+        await renewing.Task.WaitAsync(Wait.Limit);
+
+        ValueTask disposing = client.DisposeAsync();
+        release.SetResult();
+        await disposing;
+
+        await publishing;
+        Assert.That(await rig.Admin.GetHistoryAsync(rig.Key, rig.Root).CountAsync(), Is.EqualTo(1));
+    }
+
     /// <summary>A key that cannot write until its provider, asked a second time, is released.</summary>
     private static async Task<(ChannelKey, TaskCompletionSource, TaskCompletionSource)> RefusedAtFirstAsync(Rig rig)
     {

@@ -1,5 +1,4 @@
 using System.Collections.Concurrent;
-using System.Text.RegularExpressions;
 using Emitter.Testing;
 using Microsoft.Extensions.Logging;
 
@@ -17,6 +16,10 @@ internal sealed class Rig : IAsyncDisposable
     public static readonly PublishOptions Confirmed = new() { Delivery = Delivery.AtLeastOnce };
     public static readonly PublishOptions Stored = Confirmed with { Ttl = TimeSpan.FromMinutes(10) };
     public static readonly PublishOptions Retained = Confirmed with { Retain = true };
+
+    private static readonly string Outside = Environment.GetEnvironmentVariable("EMITTER_TEST_ENDPOINT") is { Length: > 0 } endpoint
+        ? Connection.Endpoint.Parse(endpoint, "EMITTER_TEST_ENDPOINT").Display
+        : null;
 
     private readonly ConcurrentStack<IAsyncDisposable> _owned = new();
     private readonly ConcurrentBag<EmitterErrorKind> _expected = [];
@@ -43,13 +46,13 @@ internal sealed class Rig : IAsyncDisposable
     public Recorder<EmitterException> Errors { get; } = new();
 
     /// <summary>The broker that EMITTER_TEST_ENDPOINT names, or else a LocalBroker.</summary>
-    public static Task<Rig> StartAsync() => Environment.GetEnvironmentVariable("EMITTER_TEST_ENDPOINT") is { Length: > 0 } endpoint
-        ? new Rig { Endpoint = endpoint, MasterKey = Environment.GetEnvironmentVariable("EMITTER_TEST_MASTER_KEY") }.PrepareAsync(null)
-        : StartLocalAsync();
+    public static Task<Rig> StartAsync() => Outside is null
+        ? StartLocalAsync()
+        : new Rig { Endpoint = Outside, MasterKey = Environment.GetEnvironmentVariable("EMITTER_TEST_MASTER_KEY") }.PrepareAsync(null);
 
     /// <summary>For tests with a fault proxy, which reaches only a broker on this machine.</summary>
     public static Task<Rig> StartOnLoopbackAsync() =>
-        Regex.IsMatch(Environment.GetEnvironmentVariable("EMITTER_TEST_ENDPOINT") ?? "", @"^((mqtt|tcp|ws)://)?(localhost|127\.0\.0\.1|\[::1\]):") ? StartAsync() : StartLocalAsync();
+        Outside is not null && new Uri(Outside) is { IsLoopback: true, Scheme: "mqtt" or "ws" } ? StartAsync() : StartLocalAsync();
 
     public static Task<Rig> StartAsync(BrokerDialect dialect) =>
         dialect == BrokerDialect.Current ? StartAsync() : StartLocalAsync(new() { Dialect = dialect });

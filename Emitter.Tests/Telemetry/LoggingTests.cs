@@ -11,7 +11,7 @@ public class LoggingTests
     [Test]
     public async Task The_life_of_a_connection_is_logged_as_structured_events_without_keys()
     {
-        await using Rig rig = await Rig.StartAsync();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
         List<LogRecord> records = [];
         using ILoggerFactory logging = LoggerFactory.Create(builder => builder.AddOpenTelemetry(options => options.AddInMemoryExporter(records)));
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { LoggerFactory = logging });

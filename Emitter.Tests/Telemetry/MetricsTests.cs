@@ -126,8 +126,7 @@ public class MetricsTests
         Assert.That(all.Select(series => (series.Tags[common[0]], series.Tags[common[1]])), Is.All.EqualTo(("emitter", "127.0.0.1")));
         Assert.That(
             all.Select(
-                series =>
-                string.Join(
+                series => string.Join(
                     ' ', [series.Name, series.Unit, .. series.Tags.ExceptBy(common, tag => tag.Key).Select(tag => $"{tag.Key}={tag.Value}").Order()])),
             Is.EquivalentTo(
             [

@@ -11,8 +11,8 @@ namespace Emitter.Tests.Telemetry;
 internal sealed record Series(string Name, string Unit, Dictionary<string, object> Tags, long Value, double Sum);
 
 /// <summary>
-/// A client and what the OpenTelemetry SDK exports about it. Instruments are process-wide, so the port of its own proxy tells it from
-/// others.
+/// A client and what the OpenTelemetry SDK exports about it. Instruments are process-wide,
+/// so the port of its own proxy tells it from others.
 /// </summary>
 internal sealed class Observed : IAsyncDisposable
 {
@@ -42,7 +42,7 @@ internal sealed class Observed : IAsyncDisposable
 
     public static async Task<Observed> StartAsync(Func<EmitterOptions, EmitterOptions> configure = null, Sampler sampler = null)
     {
-        Rig rig = await Rig.StartAsync();
+        Rig rig = await Rig.StartOnLoopbackAsync();
         var observed = new Observed(sampler ?? new AlwaysOnSampler()) { Rig = rig };
         (observed.Client, observed.Proxy) = await rig.ConnectThroughProxyAsync(configure);
         return observed;

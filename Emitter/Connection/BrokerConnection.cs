@@ -53,7 +53,7 @@ internal sealed class BrokerConnection : IAsyncDisposable
         }
     }
 
-    public ValueTask DisposeAsync() => new(Lifecycle.StopAsync(forGood: true, CancellationToken.None));
+    public ValueTask DisposeAsync() => new(Lifecycle.StopAsync(forGood: true, Settings.FlushTimeout, CancellationToken.None));
 
     private Task<Outcome> ObserveAsync(Operation operation) =>
         Settings.Telemetry.ObserveAsync(

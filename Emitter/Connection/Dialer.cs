@@ -13,14 +13,15 @@ internal sealed class Dialer(ConnectionSettings settings, SendQueue queue, ReadT
     private static readonly TimeSpan ProbeTimeout = TimeSpan.FromSeconds(1);
 
     private readonly HashSet<Endpoint> _identified = [];
-    private long _sessions;
+    private long _attempts;
 
     public async Task<Session> DialAsync(Endpoint endpoint, CancellationToken stop)
     {
+        long number = ++_attempts;
         byte[] connect = await Handshake.BuildConnectAsync(settings, keys, stop).ConfigureAwait(false);
         var reader = new FrameReader(Math.Max(settings.MaxPacketSize, MaxReplyBytes) + TopicAllowance);
         IMqttChannel channel = await Handshake.OpenAsync(endpoint, settings, connect, reader, stop).ConfigureAwait(false);
-        var session = new Session(++_sessions, channel, reader, settings, queue, throttle, listener);
+        var session = new Session(number, channel, reader, settings, queue, throttle, listener);
         try
         {
             Task preparing = PrepareAsync(endpoint, session.Number, stop);
@@ -47,6 +48,8 @@ internal sealed class Dialer(ConnectionSettings settings, SendQueue queue, ReadT
     private async Task PrepareAsync(Endpoint endpoint, long session, CancellationToken stop)
     {
         Task identifying = IdentifyAsync(endpoint, session, stop);
+
+        // Sessions are numbered by attempt: a device that booted offline may have queued messages under a key that is old by now.
         Task renewing = session > 1 ? keys.RenewAllAsync(stop) : Task.CompletedTask;
         await Task.WhenAll(identifying, renewing, listener.RestoreAsync(session)).ConfigureAwait(false);
     }

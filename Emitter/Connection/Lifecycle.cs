@@ -43,13 +43,13 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
         }
         catch (OperationCanceledException) when (isNew)
         {
-            await Stop(run, flush: false).ConfigureAwait(false);
+            await Stop(run, TimeSpan.Zero).ConfigureAwait(false);
             throw;
         }
     }
 
-    /// <summary>Flushes, within the flush timeout, and disconnects. Cancelling cuts the flush short.</summary>
-    public async Task StopAsync(bool forGood, CancellationToken cancellationToken)
+    /// <summary>Flushes, within the time given, and disconnects. Cancelling cuts the flush short.</summary>
+    public async Task StopAsync(bool forGood, TimeSpan flushTime, CancellationToken cancellationToken)
     {
         Run? run;
         lock (_lock)
@@ -62,7 +62,7 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
         if (run is null)
             return;
         using (cancellationToken.UnsafeRegister(_ => run.Cancel.Cancel(), null))
-            await Stop(run, flush: true).ConfigureAwait(false);
+            await Stop(run, flushTime).ConfigureAwait(false);
         cancellationToken.ThrowIfCancellationRequested();
     }
 
@@ -85,12 +85,12 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
         }
     }
 
-    private Task Stop(Run run, bool flush)
+    private Task Stop(Run run, TimeSpan flushTime)
     {
         lock (_lock)
         {
             Task? flushed = null;
-            if (run.Stopping is null && flush && _run == run && queue.BeginFlush())
+            if (run.Stopping is null && flushTime > TimeSpan.Zero && _run == run && queue.BeginFlush())
             {
                 Operation ping = Operation.Ping();
                 ping.HasNoDeadline = true;
@@ -102,7 +102,7 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
             {
                 // On the real clock: a test's frozen one must not make disposal hang.
                 if (flushed is not null)
-                    await flushed.EndsWithinAsync(settings.FlushTimeout, TimeProvider.System).ConfigureAwait(false);
+                    await flushed.EndsWithinAsync(flushTime, TimeProvider.System).ConfigureAwait(false);
                 await run.Cancel.CancelAsync().ConfigureAwait(false);
                 await run.Loop.ConfigureAwait(false);
             });

@@ -43,6 +43,8 @@ internal sealed class Link(string name, ChannelKey key, string channel, PublishO
             ?? publisher.SendAsync(_route!, payload, options, cancellationToken);
     }
 
+    public Task SettleAsync() => _renewing?.SettleAsync() ?? Task.CompletedTask;
+
     public void Retire()
     {
         if (Interlocked.Exchange(ref _isRetired, 1) == 0)
@@ -52,7 +54,7 @@ internal sealed class Link(string name, ChannelKey key, string channel, PublishO
     // Queued and retried messages carry the name, so it stays bound, through reconnects too, until the broker has had them.
     private async Task FreeAsync()
     {
-        await (_renewing?.SettleAsync() ?? Task.CompletedTask).ConfigureAwait(false);
+        await SettleAsync().ConfigureAwait(false);
         Operation ping = Operation.Ping();
         (ping.HasNoDeadline, ping.IsUrgent) = (true, false);
         connection.Enqueue(ping, CancellationToken.None);
@@ -69,11 +71,19 @@ internal sealed class Link(string name, ChannelKey key, string channel, PublishO
             {
                 Operation operation = BindOperation(text);
                 operation.Session = session;
-                operation.Task.IgnoreFailure();
+                operation.Task.ContinueWith(ForgetBinding, CancellationToken.None, TaskContinuationOptions.OnlyOnFaulted, TaskScheduler.Default);
                 Bind(text, operation, CancellationToken.None);
             }
         }
         return publisher.SendAsync(_route!, payload, options, cancellationToken);
+    }
+
+    // The next publish binds again.
+    private void ForgetBinding(Task failed)
+    {
+        _ = failed.Exception;
+        lock (_lock)
+            _boundKey = null;
     }
 
     private Operation BindOperation(string text) =>

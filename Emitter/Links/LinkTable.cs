@@ -54,6 +54,12 @@ internal sealed class LinkTable(BrokerConnection connection, Dispatcher dispatch
         }
     }
 
+    public Task SettleAsync()
+    {
+        lock (_lock)
+            return Task.WhenAll(_links.Values.Select(link => link.SettleAsync()));
+    }
+
     public Task RestoreAsync(long session)
     {
         List<Link> links;

@@ -10,8 +10,7 @@ public enum Delivery
     AtMostOnce,
 
     /// <summary>
-    /// Completes when the broker has accepted it, throws if refused, and is sent again after a reconnect. Concurrent calls are
-    /// pipelined.
+    /// Completes when the broker has accepted it, throws if refused, and is sent again after a reconnect. Concurrent calls are pipelined.
     /// </summary>
     AtLeastOnce,
 }

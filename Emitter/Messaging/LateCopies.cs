@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using Emitter.Protocol;
 
 namespace Emitter.Messaging;
 
@@ -11,7 +12,6 @@ namespace Emitter.Messaging;
 internal sealed class LateCopies(HashSet<ulong> suspects, Func<ulong, Task<bool>> isLateCopy)
 {
     private const int MaxSuspects = 1024;
-    private const int MinFirstReplay = 8;
 
     private static readonly TimeSpan Moment = TimeSpan.FromSeconds(2);
 
@@ -20,18 +20,14 @@ internal sealed class LateCopies(HashSet<ulong> suspects, Func<ulong, Task<bool>
     public bool IsOver => Stopwatch.GetElapsedTime(_started) > Moment;
 
     /// <summary>
-    /// An equal message that is not stored would pass for a late copy and be lost. So suspects are payloads that do not repeat,
-    /// and outside a catch-up, which is for stored messages, only each channel's last in a longer replay.
+    /// An equal message that is not stored would pass for a late copy and be lost. So the only suspects are payloads that do not
+    /// repeat, stored within a moment of the newest.
     /// </summary>
-    public static LateCopies? Of(List<StoredMessage> replay, bool isCatchUp, Func<ulong, Task<bool>> isLateCopy)
+    public static LateCopies Of(List<StoredMessage> replay, StoredId newest, Func<ulong, Task<bool>> isLateCopy)
     {
-        if (replay.Count < (isCatchUp ? 1 : MinFirstReplay))
-            return null;
-        List<StoredMessage> newest = [.. Enumerable.Reverse(replay).Take(MaxSuspects)];
-        var counts = new Tally(newest);
-        return new(
-            [.. (isCatchUp ? newest : newest.DistinctBy(message => message.Channel)).Select(Tally.Of).Where(each => counts.Count(each) == 1)],
-            isLateCopy);
+        ulong[] recent = [.. Enumerable.Reverse(replay).Take(MaxSuspects).TakeWhile(each => newest.Time - each.Time <= Moment).Select(Tally.Of)];
+        var counts = new Tally(recent);
+        return new([.. recent.Where(each => counts.Count(each) == 1)], isLateCopy);
     }
 
     public bool Suspects(ulong fingerprint) => suspects.Contains(fingerprint);

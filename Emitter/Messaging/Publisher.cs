@@ -20,6 +20,9 @@ internal sealed class Publisher(BrokerConnection connection)
     /// <summary>The broker does not say which key it refused, so every key has to prove itself again.</summary>
     public void NoteRefusal() => Interlocked.Increment(ref _refusals);
 
+    /// <summary>Ends when no publish made so far is still waiting for a key, or may yet be retried under a new one.</summary>
+    public Task SettleAsync() => Task.WhenAll(_renewing.Select(pair => pair.Value.SettleAsync()));
+
     public ValueTask PublishAsync(ChannelKey key, string channel, string text, PublishOptions options, CancellationToken cancellationToken)
     {
         ArgumentNullException.ThrowIfNull(text);

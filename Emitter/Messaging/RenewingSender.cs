@@ -37,7 +37,7 @@ internal sealed class RenewingSender(KeyRing keys, ChannelKey key)
             // Before the turn, so that the calls in line share one wait for a slow provider.
             string text = keys.Current(key) ?? await keys.ResolveAsync(key, cancellationToken).ConfigureAwait(false);
             await turn.WaitAsync(cancellationToken).ConfigureAwait(false);
-            if ((text = keys.Current(key) ?? text) != _textInUse)
+            while ((text = keys.Current(key) ?? text) != _textInUse)
             {
                 // Messages under the old text may yet be retried, and must not be overtaken.
                 await _unanswered.Emptied.WaitAsync(cancellationToken).ConfigureAwait(false);
@@ -61,6 +61,8 @@ internal sealed class RenewingSender(KeyRing keys, ChannelKey key)
             }
             catch (EmitterException error) when (error.IsUnauthorized)
             {
+                // Later calls get in line behind this retry.
+                _textInUse = null;
                 string renewed = await keys.RenewAsync(key.Source!, stale, cancellationToken).ConfigureAwait(false);
                 await turn.WaitAsync(cancellationToken).ConfigureAwait(false);
                 retried = send(state, renewed, payload, cancellationToken).AsTask();

@@ -22,13 +22,14 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
         MessageListener listener, string replayOptions, long session, Action? accepted, CancellationToken cancellationToken)
     {
         string path = listener.Filter.Path;
-        Outcome outcome = await connection.Keys.UseAsync(listener.Key, key => table.JoinAsync(listener,
-            new Operation(
-                OperationKind.Subscribe, path,
-                PacketCodec.Subscribe(Topic.Of(key, path, replayOptions)))
-            { Accepted = accepted }.AheadOn(session),
-            cancellationToken), cancellationToken).ConfigureAwait(false);
-        return outcome.Session;
+        return (await connection.Keys.UseAsync(listener.Key, SendAsync, cancellationToken).ConfigureAwait(false)).Session;
+
+        Task<Outcome> SendAsync(string key)
+        {
+            byte[] packet = PacketCodec.Subscribe(Topic.Of(key, path, replayOptions));
+            var subscribe = new Operation(OperationKind.Subscribe, path, packet) { Accepted = accepted };
+            return table.JoinAsync(listener, subscribe.AheadOn(session), cancellationToken);
+        }
     }
 
     /// <summary>A first subscribe, which leaves the gate held. Returns its session, and what opens the gate.</summary>
@@ -124,7 +125,8 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
         HistoryQuery query = listener.Query(session) with { IsSpeculative = true };
         try
         {
-            if (await ReadAsync(listener, query with { After = listener.Gate.Cursor, Last = 1 }, default).ConfigureAwait(false) is not [var retained])
+            HistoryQuery newest = query with { After = listener.Gate.Cursor, Last = 1 };
+            if (await ReadAsync(listener, newest, default).ConfigureAwait(false) is not [var retained])
                 return;
             if (!retained.MayBeAltered)
             {
@@ -180,10 +182,12 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
                 replay.RemoveAll(new HashSet<Message>(both).Contains);
             }
         }
-        return () => listener.Gate.Open(gateSession, new Replay(replay, newest, new Tally(both), LateCopies.Of(
-            replay,
-            isCatchUp: gateSession != 0 && listener.Options.CatchUp,
-            fingerprint => IsLateCopyAsync(listener, query with { After = newest }, fingerprint))));
+
+        // Only a catch-up, which is for stored messages, or a replay that a storing publisher is racing, has copies to expect.
+        bool expectsCopies = replay.Count > 0 && (both.Count > 0 || (gateSession != 0 && listener.Options.CatchUp));
+        return () => listener.Gate.Open(gateSession, new Replay(replay, newest, new Tally(both), expectsCopies
+            ? LateCopies.Of(replay, newest!, fingerprint => IsLateCopyAsync(listener, query with { After = newest }, fingerprint))
+            : null));
     }
 
     private async Task<bool> IsLateCopyAsync(MessageListener listener, HistoryQuery sinceReplay, ulong fingerprint)

@@ -44,7 +44,7 @@ public readonly struct ChannelKey : IEquatable<ChannelKey>
         ?? throw new InvalidOperationException(IsRenewable ? "This key's provider has not been asked yet." : "This key is empty.");
 
     /// <summary>A placeholder that is safe to log.</summary>
-    public override string ToString() => "[key hidden]";
+    public override string ToString() => KeyText.Placeholder;
 
     /// <inheritdoc/>
     public bool Equals(ChannelKey other) => Equals(_value, other._value);

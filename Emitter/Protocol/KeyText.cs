@@ -7,6 +7,7 @@ namespace Emitter.Protocol;
 internal static partial class KeyText
 {
     public const int Length = 32;
+    public const string Placeholder = "[key hidden]";
 
     private static readonly SearchValues<char> Alphabet =
         SearchValues.Create("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_");
@@ -38,6 +39,7 @@ internal static partial class KeyText
     public static string Fault(string? text) => text switch
     {
         null or "" => "it is empty",
+        Placeholder => "it is what ToString() shows in place of a key. Pass the ChannelKey itself, or its Reveal()",
         { Length: not Length } => $"it has {text.Length} characters, and a key has {Length}",
         _ => $"its character at position {text.AsSpan().IndexOfAnyExcept(Alphabet) + 1} is not one of A-Z a-z 0-9 - _",
     };

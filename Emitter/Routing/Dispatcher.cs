@@ -1,4 +1,5 @@
 using Emitter.Diagnostics;
+using Emitter.Protocol;
 using Microsoft.Extensions.Logging;
 
 namespace Emitter.Routing;
@@ -76,9 +77,12 @@ internal sealed class Dispatcher
     public void ReportHandlerFailure(string? channel, Exception error)
     {
         string who = channel is null ? "An event handler" : $"The handler on '{channel}'";
+
+        // The application's own text could quote a key.
+        string cause = error is EmitterException ? error.Message : KeyText.Scrub(error.Message);
         Report(error is EmitterException { Kind: EmitterErrorKind.InvalidPayload } unparsed
             ? unparsed
-            : new(EmitterErrorKind.HandlerFailed, $"{who} threw {error.GetType().Name}.", error) { Channel = channel });
+            : new(EmitterErrorKind.HandlerFailed, $"{who} threw {error.GetType().Name}: {cause}", error) { Channel = channel });
     }
 
     public void NoteDropped(string? channel, long maxBytes, int count, bool isFirstOfEpisode)
