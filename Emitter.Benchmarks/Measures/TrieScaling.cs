@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using BenchmarkDotNet.Attributes;
 using BenchmarkDotNet.Columns;
 using BenchmarkDotNet.Configs;
@@ -11,7 +12,7 @@ using Emitter.Routing;
 
 namespace Emitter.Benchmarks.Measures;
 
-/// <summary>Runs the trie's micro-benchmarks under BenchmarkDotNet, and compares the large size with the small.</summary>
+/// <summary>Compares a large trie with a small one. A match is short enough to need BenchmarkDotNet.</summary>
 internal static class TrieScaling
 {
     public static Task RunAsync(Effort effort)
@@ -20,11 +21,26 @@ internal static class TrieScaling
         (BenchmarkReport few, BenchmarkReport many) = Run<TrieMatch>(effort);
         Report.Row("One match, against 100 subscriptions", $"{Time(few):F0} ns", $"{Time(many):F0} ns", $"{Time(many) / Time(few):F2}x",
             $"{many.GcStats.GetBytesAllocatedPerOperation(many.BenchmarkCase)} B");
-        (few, many) = Run<TrieChurn>(effort);
-        Report.Row(
-            "Adding and removing siblings, against 10,000", $"{Time(few) / 1e6:F1} ms", $"{Time(many) / 1e6:F1} ms",
-            $"{Time(many) / Time(few):F1}x", "");
+
+        // In turns, because a machine's speed can drift by more between two BenchmarkDotNet cases than this ratio's margin.
+        string[] filters = [.. Enumerable.Range(0, 100_000).Select(i => $"devices/d{i:D6}/")];
+        List<(double Small, double Large)> rounds = [.. Enumerable.Range(0, effort.Rounds * 20)
+            .Select(_ => (filters.Chunk(10_000).Average(Churn), Churn(filters)))
+            .Skip(effort.Rounds * 8)];
+        (double small, double large) = (rounds.Select(round => round.Small).Median(), rounds.Select(round => round.Large).Median());
+        Report.Row("Adding and removing siblings, against 10,000", $"{small:F1} ms", $"{large:F1} ms", $"{large / small:F1}x", "");
         return Task.CompletedTask;
+    }
+
+    private static double Churn(string[] filters)
+    {
+        long started = Stopwatch.GetTimestamp();
+        var trie = new ReverseTrie<string>(Matcher.Emitter);
+        foreach (string filter in filters)
+            trie.Add(filter, filter);
+        foreach (string filter in filters)
+            trie.Remove(filter, filter);
+        return trie.NodeCount == 0 ? Stopwatch.GetElapsedTime(started).TotalMilliseconds : throw new InvalidOperationException("Nodes were left.");
     }
 
     private static double Time(BenchmarkReport report) => report.ResultStatistics!.Median;
@@ -70,27 +86,5 @@ public class TrieMatch
         _matches.Clear();
         _trie.Match(_channels[_next = (_next + 1) % _channels.Length], _matches);
         return _matches.Count == 2 ? 2 : throw new InvalidOperationException("A match was missed.");
-    }
-}
-
-public class TrieChurn
-{
-    private string[] _filters = [];
-
-    [Params(10_000, 100_000)]
-    public int Siblings { get; set; }
-
-    [GlobalSetup]
-    public void Name() => _filters = [.. Enumerable.Range(0, Siblings).Select(i => $"devices/d{i:D6}/")];
-
-    [Benchmark]
-    public int AddAndRemove()
-    {
-        var trie = new ReverseTrie<string>(Matcher.Emitter);
-        foreach (string filter in _filters)
-            trie.Add(filter, filter);
-        foreach (string filter in _filters)
-            trie.Remove(filter, filter);
-        return trie.NodeCount == 0 ? 0 : throw new InvalidOperationException("Nodes were left.");
     }
 }

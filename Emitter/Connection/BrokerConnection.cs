@@ -28,16 +28,16 @@ internal sealed class BrokerConnection : IAsyncDisposable
 
     public Task<Outcome> SendAsync(Operation operation, CancellationToken cancellationToken)
     {
-        Enqueue(operation, cancellationToken);
+        Enqueue(operation, cancellationToken, mayWrite: true);
         return OutcomeOf(operation);
     }
 
-    /// <summary>The half of <see cref="SendAsync"/> that is safe under a lock.</summary>
-    public void Enqueue(Operation operation, CancellationToken cancellationToken)
+    /// <summary>The half of <see cref="SendAsync"/> that is safe under a lock, unless it may write.</summary>
+    public void Enqueue(Operation operation, CancellationToken cancellationToken, bool mayWrite = false)
     {
         Frame.TryMeasure(operation.Packet, out _, out int length);
         CheckSize(length, "channel");
-        Queue.Enqueue(operation, cancellationToken);
+        Queue.Enqueue(operation, cancellationToken, mayWrite);
     }
 
     public Task<Outcome> OutcomeOf(Operation operation) => Telemetry.ObservesOperations ? ObserveAsync(operation) : operation.Task;

@@ -16,6 +16,7 @@ internal sealed class SendQueue(ConnectionSettings settings) : IDisposable
     private volatile InFlight? _flight;
     private Admission _admission;
     private bool _writerSleeps;
+    private volatile bool _isOurTurn;
     private ITimer? _sweeper;
 
     private enum Admission
@@ -39,18 +40,21 @@ internal sealed class SendQueue(ConnectionSettings settings) : IDisposable
     /// <summary>Queues an at-most-once publish; false if it has to wait for room, or the client is not connected.</summary>
     public bool TryPublish(ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
     {
+        Signal? writer;
         lock (_lock)
         {
             if (_admission != Admission.All || !_backlog.TryAddPublish(header, payload))
                 return false;
-            WakeWriter();
-            return true;
+            writer = WakeOrClaimWriter(mayClaim: true);
         }
+        writer?.Raise(onThisThread: true);
+        return true;
     }
 
-    /// <summary>Queues an operation. Whatever happens to it is reported through its task.</summary>
-    public void Enqueue(Operation operation, CancellationToken cancellationToken)
+    /// <summary>Queues an operation. Whatever happens to it is reported through its task. Only a caller that holds no lock may write.</summary>
+    public void Enqueue(Operation operation, CancellationToken cancellationToken, bool mayWrite = false)
     {
+        Signal? writer;
         operation.StartedAt = settings.Time.GetTimestamp();
         if (cancellationToken.CanBeCanceled)
             operation.Cancellation = cancellationToken.UnsafeRegister((state, token) => Cancel((Operation)state!, token), operation);
@@ -66,8 +70,9 @@ internal sealed class SendQueue(ConnectionSettings settings) : IDisposable
                 operation.Fail(EmitterErrorKind.QueueFull, "the send queue is full, and too many calls are waiting for room. Await publishes.");
             else
                 _sweeper ??= settings.Time.CreateDetachedTimer(static queue => ((SendQueue)queue!).Sweep(), this, settings.OperationTimeout);
-            WakeWriter();
+            writer = WakeOrClaimWriter(mayWrite);
         }
+        writer?.Raise(onThisThread: true);
     }
 
     /// <summary>Completes an operation that has become pointless, so that it is not sent, or not sent again.</summary>
@@ -79,6 +84,8 @@ internal sealed class SendQueue(ConnectionSettings settings) : IDisposable
             operation.Succeed(default);
         }
     }
+
+    public void NoteRead() => _isOurTurn = true;
 
     public void RequestPing()
     {
@@ -100,6 +107,8 @@ internal sealed class SendQueue(ConnectionSettings settings) : IDisposable
                 throw new EmitterException(EmitterErrorKind.Protocol, "The peer left every packet id unacknowledged.");
             _backlog.AdmitWaiting();
             _writerSleeps = length == 0;
+            if (length > 0)
+                _isOurTurn = false;
             return length;
         }
     }
@@ -283,6 +292,19 @@ internal sealed class SendQueue(ConnectionSettings settings) : IDisposable
         _backlog.Forget(operation);
         if (_backlog.AdmitWaiting())
             WakeWriter();
+    }
+
+    // The first packet after a read is usually a lone one that somebody is waiting for, so its caller writes it without
+    // a change of thread. Those that follow wake the writer, which batches them.
+    private Signal? WakeOrClaimWriter(bool mayClaim)
+    {
+        if (mayClaim && _writerSleeps && _isOurTurn)
+        {
+            _writerSleeps = false;
+            return _flight?.Writer;
+        }
+        WakeWriter();
+        return null;
     }
 
     private void WakeWriter()

@@ -123,6 +123,7 @@ internal sealed class Session : IAsyncDisposable
                 throw Lost("the broker closed it");
             _reader.Advance(read);
             _keepAlive.NoteHeard();
+            _queue.NoteRead();
             HasHeardAnything = true;
         }
     }
@@ -142,6 +143,9 @@ internal sealed class Session : IAsyncDisposable
             byte[] batch = ArrayPool<byte>.Shared.Rent(Math.Max(BatchBytes, _settings.MaxPacketSize + 8));
             for (int writes = 1; !IsOver && !_saysGoodbye && _queue.Take(batch, out long messages) is > 0 and int length; writes++)
             {
+                // A caller may have lent its thread for the first write, and gets it back before the second.
+                if (writes == 2)
+                    await Task.CompletedTask.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
                 if (_queue.AwaitsAnswer)
                     _throttle.Changed.Raise();
                 Task writing = _channel.WriteAsync(new ReadOnlySequence<byte>(batch, 0, length), true, CancellationToken.None);
@@ -153,8 +157,12 @@ internal sealed class Session : IAsyncDisposable
                     LetBatchGrow();
             }
             ArrayPool<byte>.Shared.Return(batch);
-            if (!IsOver && !_saysGoodbye)
-                await _hasWork.WaitAsync().ConfigureAwait(false);
+            if (IsOver || _saysGoodbye)
+                break;
+            ValueTask waiting = _hasWork.WaitAsync();
+            if (waiting.IsCompleted)
+                await Task.CompletedTask.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
+            await waiting.ConfigureAwait(false);
         }
 
         if (!IsOver)

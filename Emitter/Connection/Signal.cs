@@ -9,13 +9,18 @@ internal sealed class Signal : IValueTaskSource
     private const int Raised = 1;
     private const int Waiting = 2;
 
-    private ManualResetValueTaskSourceCore<bool> _core = new() { RunContinuationsAsynchronously = true };
+    private ManualResetValueTaskSourceCore<bool> _core;
     private int _state;
 
-    public void Raise()
+    public void Raise() => Raise(onThisThread: false);
+
+    /// <param name="onThisThread">Whether a waiting loop resumes inside this call. The caller must then hold no lock.</param>
+    public void Raise(bool onThisThread)
     {
-        if (Interlocked.Exchange(ref _state, Raised) == Waiting)
-            _core.SetResult(true);
+        if (Interlocked.Exchange(ref _state, Raised) != Waiting)
+            return;
+        _core.RunContinuationsAsynchronously = !onThisThread;
+        _core.SetResult(true);
     }
 
     public ValueTask WaitAsync()

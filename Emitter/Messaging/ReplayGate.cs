@@ -19,7 +19,6 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
     private const int CatchUpLogCapacity = 256 * 1024;
     private const int RetainedLogCapacity = 2048;
 
-    private readonly Lock _lock = new();
     private DeliveryLog _log = new(options.CatchUp ? CatchUpLogCapacity : RetainedLogCapacity);
     private Held? _held = new();
     private LateCopies? _lateCopies;
@@ -35,7 +34,7 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
     public int Pass(ReadOnlySpan<Message> messages, ReadOnlySpan<ulong> fingerprints)
     {
         int passed = 0, dropped = 0;
-        lock (_lock)
+        lock (mailbox.Lock)
         {
             for (; _held is null && passed < messages.Length && !IsSuspect(fingerprints[passed]); passed++)
             {
@@ -58,13 +57,13 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
     /// <summary>Starts a first subscribe afresh, and forgets what came before it.</summary>
     public void Reset()
     {
-        lock (_lock)
+        lock (mailbox.Lock)
             (_held, Cursor) = (new Held(), null);
     }
 
     public void Hold(long session)
     {
-        lock (_lock)
+        lock (mailbox.Lock)
         {
             (Session, _lateCopies) = (session, null);
             if (_held is { } held && (held.IsChecking || !options.CatchUp))
@@ -76,13 +75,13 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
 
     public ulong[] Delivered()
     {
-        lock (_lock)
+        lock (mailbox.Lock)
             return _log.Since(0);
     }
 
     public List<Message> HeldOnThisSession()
     {
-        lock (_lock)
+        lock (mailbox.Lock)
             return [.. _held?.Messages.Skip(_held.FromEarlierSessions) ?? []];
     }
 
@@ -91,7 +90,7 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
     /// <param name="replay">What the store gave.</param>
     public void Open(long session, Replay? replay = null)
     {
-        lock (_lock)
+        lock (mailbox.Lock)
         {
             if (session != Session || _held is not { IsChecking: false } held)
                 return;
@@ -116,14 +115,14 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
     /// <summary>Where the log stands, or null while the gate is held.</summary>
     public long? Mark()
     {
-        lock (_lock)
+        lock (mailbox.Lock)
             return _held is null ? _log.Total : null;
     }
 
     /// <summary>Moves the cursor to the newest stored message, as asked for after the mark, and forgets what that makes needless.</summary>
     public void Advance(long session, long mark, StoredMessage newest)
     {
-        lock (_lock)
+        lock (mailbox.Lock)
         {
             if (_held is not null || Session > session || Cursor?.IsNewerThan(newest.StoredId) == true)
                 return;
@@ -165,7 +164,7 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
 
     private void Resume(Held held, Message suspect, bool isLateCopy)
     {
-        lock (_lock)
+        lock (mailbox.Lock)
         {
             if (_held != held)
                 return;

@@ -40,7 +40,8 @@ internal abstract class Mailbox<T>(MailboxSettings<T> settings, Dispatcher dispa
 
     public override long Bytes => Interlocked.Read(ref _bytes);
 
-    protected Lock Lock { get; } = new();
+    /// <summary>A gate in front of the mailbox shares it, which saves each subscription a lock.</summary>
+    public Lock Lock { get; } = new();
 
     protected Dispatcher Dispatcher => dispatcher;
 
