@@ -159,4 +159,26 @@ public class CatchUpTests
         Assert.That(unread.Listener.Mailbox.Bytes, Is.LessThanOrEqualTo(210_000));
         await rig.ExpectAsync(EmitterErrorKind.MessagesDropped);
     }
+
+    [Test]
+    public async Task A_catch_up_gets_through_on_a_link_that_never_lasts_long_enough_for_all_of_it()
+    {
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
+        Messages got = new();
+        await client.SubscribeAsync(rig.Key, rig.Root, got.Add, CatchUp);
+        List<string> texts = Numbers.From(0, 1000).ConvertAll(text => text.PadLeft(1000));
+        await proxy.GoDownAsync(client);
+        await rig.PublishAsync("a", Rig.Stored, texts);
+
+        for (int connection = 0; connection < 20 && got.Count < texts.Count; connection++)
+        {
+            proxy.CutAfter(300_000, FaultDirection.ToClient);
+            long before = proxy.BytesToClient;
+            proxy.Refusing = false;
+            await Wait.UntilAsync(() => proxy.BytesToClient - before >= 300_000 || got.Count == texts.Count);
+        }
+
+        Assert.That(got.Texts.SequenceEqual(texts), Is.True);
+    }
 }

@@ -32,7 +32,7 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
     public async Task CollectAsync(
         HistoryQuery query, List<StoredMessage> messages, long maxBytes, string limitAdvice, CancellationToken cancellationToken)
     {
-        long bytes = 0;
+        long bytes = messages.Sum(message => (long)message.Weight);
         await foreach (StoredMessage message in NewestFirstAsync(query, cancellationToken).ConfigureAwait(false))
         {
             if ((bytes += message.Weight) > maxBytes)

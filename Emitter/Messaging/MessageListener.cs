@@ -10,6 +10,7 @@ internal sealed class MessageListener(Subscriber owner, ChannelFilter filter, Ch
 {
     private Checkpointer? _checkpointer;
     private bool _isHeldForRestore;
+    private Task _resuming = Task.CompletedTask;
 
     public SubscribeOptions Options => options;
 
@@ -17,6 +18,9 @@ internal sealed class MessageListener(Subscriber owner, ChannelFilter filter, Ch
 
     /// <summary>Its share of the current <see cref="Arrivals"/>, and where the last one is.</summary>
     public (int Count, int Last) Arrived { get; set; }
+
+    /// <summary>What its catch-up has read so far, newest first. It outlives a loss of the connection.</summary>
+    public List<StoredMessage>? Fetched { get; set; }
 
     /// <summary>Set once a fixed key has been refused a retained message, so that reconnects do not ask again.</summary>
     public bool CannotLoad { get; set; }
@@ -54,7 +58,7 @@ internal sealed class MessageListener(Subscriber owner, ChannelFilter filter, Ch
     {
         await owner.Replayer.JoinAsync(this, Topic.ReplayOptions(0), session, null, CancellationToken.None).ConfigureAwait(false);
         if (_isHeldForRestore)
-            _ = owner.Replayer.ResumeAsync(this, session);
+            _resuming = ResumeAsync(_resuming, session);
     }
 
     public override Task LeaveAsync() => owner.Table.RemoveQuietlyAsync(this);
@@ -64,5 +68,12 @@ internal sealed class MessageListener(Subscriber owner, ChannelFilter filter, Ch
         Task stopped = base.StopAsync(cause);
         _checkpointer?.Dispose();
         return stopped;
+    }
+
+    // The last session's attempt may still be winding down.
+    private async Task ResumeAsync(Task previous, long session)
+    {
+        await previous.ConfigureAwait(false);
+        await owner.Replayer.ResumeAsync(this, session).ConfigureAwait(false);
     }
 }

@@ -95,20 +95,27 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
             if (session != Session || _held is not { IsChecking: false } held)
                 return;
             if (replay?.Newest is { } newest)
-            {
-                Cursor = newest;
-                _log.Replace([]);
-            }
-            replay?.Messages.ForEach(message => Deliver(message, null));
-
-            for (Tally? replayed = null; held.FromEarlierSessions > 0;)
+                Commit(replay.Messages, newest);
+            while (held.FromEarlierSessions > 0)
             {
                 Message earlier = held.Take();
-                if (!(replayed ??= new Tally(replay?.Messages ?? [])).TryTake(earlier))
-                    Deliver(earlier, Tally.Of(earlier));
+                Deliver(earlier, Tally.Of(earlier));
             }
             (held.Overlap, _lateCopies) = (replay?.Overlap, replay?.LateCopies);
             Release(held);
+        }
+    }
+
+    /// <summary>While held: delivers the stored messages that the handler lacks up to a new cursor, and moves the cursor there.</summary>
+    public void Commit(List<StoredMessage> missed, StoredId newest)
+    {
+        lock (mailbox.Lock)
+        {
+            Cursor = newest;
+            _log.Replace([]);
+            missed.ForEach(message => Deliver(message, null));
+            if (_held is { FromEarlierSessions: > 0 } held)
+                held.ForgetEarlier(new Tally(missed));
         }
     }
 
@@ -202,6 +209,16 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, SubscribeOptions opti
             for (_bytes += message.Weight; _bytes > maxBytes && Messages.Count > 1; dropped++)
                 Take();
             return dropped;
+        }
+
+        public void ForgetEarlier(Tally delivered)
+        {
+            int earlier = FromEarlierSessions;
+            Message[] kept = [.. Messages.Where((message, index) => index >= earlier || !delivered.TryTake(message))];
+            FromEarlierSessions -= Messages.Count - kept.Length;
+            Messages.Clear();
+            _bytes = 0;
+            Array.ForEach(kept, message => Add(message, long.MaxValue));
         }
 
         public Message Take()

@@ -91,6 +91,7 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
             bool isLost = connection.Queue.Session != session;
             if (isLost && listener.Options.CatchUp)
                 return;
+            listener.Fetched = null;
             if (!isLost)
                 ReportGap(listener, "may have missed stored messages during the outage", error);
         }
@@ -99,25 +100,37 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
 
     private async Task CatchUpAsync(MessageListener listener, long session)
     {
-        HistoryQuery query = listener.Query(session);
-        List<StoredMessage> stored = [];
+        // What an interrupted catch-up had read is finished and delivered first. Starting over at each loss, a link that keeps
+        // breaking would fall further behind each time.
+        if (listener.Fetched is { Count: > 0 } interrupted)
+            listener.Gate.Commit(await FetchMissedAsync(listener, session).ConfigureAwait(false), interrupted[0].StoredId);
+
+        List<StoredMessage> fetched = listener.Fetched = [];
+        List<StoredMessage> missed = await FetchMissedAsync(listener, session).ConfigureAwait(false);
+        StoredId? newest = fetched.FirstOrDefault()?.StoredId;
+        (await PrepareOpenAsync(listener, listener.Query(session), session, missed, newest, default).ConfigureAwait(false))();
+        if (listener.Gate.Cursor is { } cursor && newest?.IsNewerThan(cursor) != true)
+            listener.Fetched = null;
+    }
+
+    /// <summary>Reads on from what the listener has fetched back to its cursor, and returns what its handler lacks, oldest first.</summary>
+    private async Task<List<StoredMessage>> FetchMissedAsync(MessageListener listener, long session)
+    {
+        List<StoredMessage> fetched = listener.Fetched!;
+        HistoryQuery query = listener.Query(session) with { Before = fetched.LastOrDefault()?.StoredId, After = listener.Gate.Cursor };
         try
         {
-            await history.CollectAsync(
-                query with { After = listener.Gate.Cursor }, stored, listener.Options.MaxReplayBytes, "Raise MaxReplayBytes.",
-                default).ConfigureAwait(false);
+            await history.CollectAsync(query, fetched, listener.Options.MaxReplayBytes, "Raise MaxReplayBytes.", default).ConfigureAwait(false);
         }
         catch (EmitterException error) when (connection.Queue.Session == session)
         {
-            ReportGap(listener, $"has caught up on the newest {stored.Count} stored messages only, and may have missed older ones", error);
+            ReportGap(listener, $"has caught up on the newest {fetched.Count} stored messages only, and may have missed older ones", error);
             if (error.IsUnknownRequest)
                 await ReplayFromBrokerAsync(listener, session, 1, SubscribeOptions.Default, default).ConfigureAwait(false);
         }
 
-        stored.Reverse();
         var delivered = new Tally(listener.Gate.Delivered());
-        List<StoredMessage> missed = stored.FindAll(message => !delivered.TryTake(message));
-        (await PrepareOpenAsync(listener, query, session, missed, stored.LastOrDefault()?.StoredId, default).ConfigureAwait(false))();
+        return [.. Enumerable.Reverse(fetched).Where(message => !delivered.TryTake(message))];
     }
 
     private async Task CheckRetainedAsync(MessageListener listener, long session)
