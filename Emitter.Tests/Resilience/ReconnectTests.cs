@@ -163,6 +163,26 @@ public class ReconnectTests
     }
 
     [Test]
+    public async Task A_waiting_call_exposes_a_frozen_link_within_twice_the_keep_alive_timeout_and_still_succeeds()
+    {
+        var clock = new Clock();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock });
+        Task<ConnectionStateChange> loss = client.WatchStateAsync().FirstAsync(change => change.Cause is not null).AsTask();
+        proxy.Frozen = true;
+
+        Task call = client.PublishAsync(rig.Key, rig.Root, "x", Rig.Confirmed).AsTask();
+        await Wait.UntilAsync(() => client.Core.Connection.Queue.AwaitsAnswer);
+        for (int second = 0; second < 20; second++)
+            clock.Advance(TimeSpan.FromSeconds(1));
+
+        Assert.That((await loss.WaitAsync(Wait.Limit)).Cause.Message, Does.Contain("frozen"));
+        proxy.Frozen = false;
+        await clock.AdvanceUntilAsync(() => proxy.AcceptedCount > 1, TimeSpan.FromMilliseconds(10));
+        await call.WaitAsync(Wait.Limit);
+    }
+
+    [Test]
     public async Task An_idle_or_receive_only_connection_outlives_the_brokers_120_seconds([Values] bool receiving)
     {
         var clock = new Clock();
