@@ -156,8 +156,7 @@ public class ReconnectTests
             clock.Advance(TimeSpan.FromSeconds(1));
         }
 
-        ConnectionStateChange loss = await client.WatchStateAsync().FirstAsync(change => change.State == Reconnecting).AsTask()
-            .WaitAsync(Wait.Limit);
+        ConnectionStateChange loss = await client.LossAsync();
         Assert.That(loss.Cause.Message, Does.Contain("frozen"));
         Assert.That(loss.UnconfirmedMessages > 0, Is.EqualTo(whilePublishing));
     }
@@ -168,7 +167,7 @@ public class ReconnectTests
         var clock = new Clock();
         await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock });
-        Task<ConnectionStateChange> loss = client.WatchStateAsync().FirstAsync(change => change.Cause is not null).AsTask();
+        Task<ConnectionStateChange> loss = client.LossAsync();
         proxy.Frozen = true;
 
         Task call = client.PublishAsync(rig.Key, rig.Root, "x", Rig.Confirmed).AsTask();
@@ -176,7 +175,7 @@ public class ReconnectTests
         for (int second = 0; second < 20; second++)
             clock.Advance(TimeSpan.FromSeconds(1));
 
-        Assert.That((await loss.WaitAsync(Wait.Limit)).Cause.Message, Does.Contain("frozen"));
+        Assert.That((await loss).Cause.Message, Does.Contain("frozen"));
         proxy.Frozen = false;
         await clock.AdvanceUntilAsync(() => proxy.AcceptedCount > 1, TimeSpan.FromMilliseconds(10));
         await call.WaitAsync(Wait.Limit);

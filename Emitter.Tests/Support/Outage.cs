@@ -7,6 +7,9 @@ internal static class Outage
     public static Task ReachesAsync(this EmitterClient client, ConnectionState state) =>
         Wait.UntilAsync(() => client.State == state, $"the state is {state}");
 
+    public static Task<ConnectionStateChange> LossAsync(this EmitterClient client) =>
+        client.WatchStateAsync().FirstAsync(change => change.State == ConnectionState.Reconnecting).AsTask().WaitAsync(Wait.Limit);
+
     public static Task GoDownAsync(this FaultProxy proxy, EmitterClient client)
     {
         proxy.Refusing = true;
