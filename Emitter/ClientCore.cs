@@ -1,11 +1,15 @@
 using System.Diagnostics;
 using Emitter.Connection;
+using Emitter.Dispatch;
 using Emitter.History;
 using Emitter.Keys;
 using Emitter.Links;
-using Emitter.Messaging;
 using Emitter.Presence;
+using Emitter.Publishing;
+using Emitter.RequestReply;
 using Emitter.Routing;
+using Emitter.Sending;
+using Emitter.Subscribing;
 
 namespace Emitter;
 
@@ -59,13 +63,9 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
 
     public LinkTable Links { get; }
 
-    public void OnMessage(string channel, ulong channelHash, ReadOnlySpan<byte> payload) => Subscriber.Route(channel, channelHash, payload);
-
-    public void OnMessagesEnd() => Subscriber.DeliverArrivals();
+    public IMessageSink Messages => Subscriber.Router;
 
     public void OnPresence(ReadOnlySpan<byte> json, bool mayBeForged) => Presence.Route(json, mayBeForged);
-
-    public bool IsSubscribedTo(string channel) => Subscriber.IsSubscribedTo(channel);
 
     public void OnPublishRefused() => Publisher.NoteRefusal();
 
@@ -77,7 +77,7 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
         Dispatcher.Post(() => _raiseStateChanged(change));
     }
 
-    public Task RestoreAsync(long session) =>
+    public Task RestoreAsync(SessionId session) =>
         Task.WhenAll(Subscriber.Table.RestoreAsync(session), Presence.Table.RestoreAsync(session), Links.RestoreAsync(session));
 
     /// <summary>One flush timeout covers the publishes that are waiting for a key provider, and then the queue.</summary>

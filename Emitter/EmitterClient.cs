@@ -1,5 +1,6 @@
 using System.ComponentModel;
 using System.Text;
+using Emitter.Dispatch;
 
 namespace Emitter;
 
@@ -130,13 +131,13 @@ public sealed class EmitterClient : IAsyncDisposable, IDisposable, INotifyProper
     public Task<Subscription> SubscribeAsync(
         ChannelKey key, string channel, Action<Message> handler, SubscribeOptions? options = null,
         CancellationToken cancellationToken = default) =>
-        Core.Subscriber.SubscribeAsync(key, channel, handler, options ?? SubscribeOptions.Default, cancellationToken);
+        Core.Subscriber.SubscribeAsync(key, channel, Handlers.From(handler), options ?? SubscribeOptions.Default, cancellationToken);
 
     /// <summary>Subscribes a handler that is awaited before it gets the next message. It may call this client.</summary>
     public Task<Subscription> SubscribeAsync(
         ChannelKey key, string channel, Func<Message, ValueTask> handler, SubscribeOptions? options = null,
         CancellationToken cancellationToken = default) =>
-        Core.Subscriber.SubscribeAsync(key, channel, handler, options ?? SubscribeOptions.Default, cancellationToken);
+        Core.Subscriber.SubscribeAsync(key, channel, Handlers.From(handler), options ?? SubscribeOptions.Default, cancellationToken);
 
     /// <summary>
     /// Subscribes, to read with <c>await foreach</c>. The subscription is live when the call returns, and leaving the loop ends it.
@@ -165,13 +166,13 @@ public sealed class EmitterClient : IAsyncDisposable, IDisposable, INotifyProper
     public Task<Subscription> PresenceSubscribeAsync(
         ChannelKey key, string channel, Action<PresenceEvent> handler, PresenceOptions? options = null,
         CancellationToken cancellationToken = default) =>
-        Core.Presence.SubscribeAsync(key, channel, handler, options ?? PresenceOptions.Default, cancellationToken);
+        Core.Presence.SubscribeAsync(key, channel, Handlers.From(handler), options ?? PresenceOptions.Default, cancellationToken);
 
     /// <summary>Watches presence with a handler that is awaited before it gets the next event.</summary>
     public Task<Subscription> PresenceSubscribeAsync(
         ChannelKey key, string channel, Func<PresenceEvent, ValueTask> handler, PresenceOptions? options = null,
         CancellationToken cancellationToken = default) =>
-        Core.Presence.SubscribeAsync(key, channel, handler, options ?? PresenceOptions.Default, cancellationToken);
+        Core.Presence.SubscribeAsync(key, channel, Handlers.From(handler), options ?? PresenceOptions.Default, cancellationToken);
 
     /// <summary>
     /// Watches presence, to read with <c>await foreach</c>. The watch is live when the call returns, and leaving the loop ends it.
@@ -212,13 +213,13 @@ public sealed class EmitterClient : IAsyncDisposable, IDisposable, INotifyProper
     /// <summary>Creates a short name to publish through, and subscribes a handler to its channel.</summary>
     public Task<ChannelLink> CreateLinkAsync(
         ChannelKey key, string channel, Action<Message> handler, LinkOptions? options = null, CancellationToken cancellationToken = default) =>
-        Core.Links.CreateAsync(key, channel, Required(handler), options ?? new LinkOptions(), cancellationToken);
+        Core.Links.CreateAsync(key, channel, Handlers.From(handler), options ?? new LinkOptions(), cancellationToken);
 
     /// <summary>Creates a short name to publish through, and subscribes an awaited handler to its channel.</summary>
     public Task<ChannelLink> CreateLinkAsync(
         ChannelKey key, string channel, Func<Message, ValueTask> handler, LinkOptions? options = null,
         CancellationToken cancellationToken = default) =>
-        Core.Links.CreateAsync(key, channel, Required(handler), options ?? new LinkOptions(), cancellationToken);
+        Core.Links.CreateAsync(key, channel, Handlers.From(handler), options ?? new LinkOptions(), cancellationToken);
 
     /// <summary>
     /// Sends a request, once, to the client that responds on the channel, and returns its reply. Otherwise it throws with the kind
@@ -251,8 +252,6 @@ public sealed class EmitterClient : IAsyncDisposable, IDisposable, INotifyProper
         ArgumentNullException.ThrowIfNull(handler);
         return RespondAsync(key, channel, request => new ValueTask<ReadOnlyMemory<byte>>(handler(request)), options, cancellationToken);
     }
-
-    private static Delegate Required(Delegate handler) => handler ?? throw new ArgumentNullException(nameof(handler));
 
     private void RaiseError(EmitterException error) => _core.Dispatcher.Raise(Error, handler => handler(this, error), isErrorEvent: true);
 

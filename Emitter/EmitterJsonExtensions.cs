@@ -1,7 +1,7 @@
 using System.Diagnostics.CodeAnalysis;
 using System.Text.Json;
 using System.Text.Json.Serialization.Metadata;
-using static Emitter.Messaging.JsonPayload;
+using static Emitter.Protocol.JsonPayload;
 
 namespace Emitter;
 

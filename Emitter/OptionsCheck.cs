@@ -1,6 +1,7 @@
 using Emitter.Connection;
 using Emitter.Diagnostics;
 using Emitter.Protocol;
+using Emitter.Transport;
 
 namespace Emitter;
 

@@ -127,7 +127,7 @@ public class BadInputTests
     [TestCase("mqtts://my_host", "mqtts://my_host:443")]
     [TestCase("WSS://host/mqtt?token=x", "wss://host:443")]
     public void Endpoint_spellings_mean_what_they_say(string endpoint, string meaning) =>
-        Assert.That(Connection.Endpoint.Parse(endpoint, "endpoint").Display, Is.EqualTo(meaning));
+        Assert.That(Transport.Endpoint.Parse(endpoint, "endpoint").Display, Is.EqualTo(meaning));
 
     [Test]
     public void Bad_options_are_refused_by_name()

@@ -57,7 +57,7 @@ public class CatchUpTests
         Subscription subscription = await client.SubscribeAsync(rig.Key, rig.Root + "a", got.Add, CatchUp);
         await rig.PublishAsync("a", Rig.Confirmed with { Ttl = TimeSpan.FromSeconds(20) }, "beat");
         await clock.AdvanceUntilAsync(
-            () => ((Messaging.MessageListener)subscription.Listener).Gate.Cursor is not null, TimeSpan.FromMilliseconds(200));
+            () => ((Subscribing.MessageListener)subscription.Listener).Gate.Cursor is not null, TimeSpan.FromMilliseconds(200));
 
         await proxy.GoDownAsync(client);
         brokerClock.Advance(TimeSpan.FromSeconds(30));

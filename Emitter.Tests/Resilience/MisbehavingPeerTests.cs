@@ -1,11 +1,11 @@
 using System.Text;
 using CsCheck;
-using Emitter.Connection;
 using Emitter.History;
 using Emitter.Presence;
 using Emitter.Protocol;
 using Emitter.Tests.Broker.Support;
 using Emitter.Tests.Support;
+using Emitter.Transport;
 
 namespace Emitter.Tests.Resilience;
 

@@ -119,7 +119,7 @@ public class RestoreTests
         await rig.PublishAsync("config", Rig.Retained, "v1");
         await rig.PublishAsync("temp", Numbers.From(0, 5000));
         await got.WaitAsync(5001);
-        await Wait.UntilAsync(() => ((Messaging.MessageListener)subscription.Listener).Gate.Cursor is not null);
+        await Wait.UntilAsync(() => ((Subscribing.MessageListener)subscription.Listener).Gate.Cursor is not null);
 
         await proxy.OutageAsync(client);
         await rig.PublishAsync("temp", "end");

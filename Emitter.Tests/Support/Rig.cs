@@ -18,7 +18,7 @@ internal sealed class Rig : IAsyncDisposable
     public static readonly PublishOptions Retained = Confirmed with { Retain = true };
 
     private static readonly string Outside = Environment.GetEnvironmentVariable("EMITTER_TEST_ENDPOINT") is { Length: > 0 } endpoint
-        ? Connection.Endpoint.Parse(endpoint, "EMITTER_TEST_ENDPOINT").Display
+        ? Transport.Endpoint.Parse(endpoint, "EMITTER_TEST_ENDPOINT").Display
         : null;
 
     private readonly ConcurrentStack<IAsyncDisposable> _owned = new();

@@ -1,3 +1,5 @@
+using Emitter.Transport;
+
 namespace Emitter.Connection;
 
 /// <summary>Goes round the endpoints, with jittered delays that double with each round that fails.</summary>

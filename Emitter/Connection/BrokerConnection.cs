@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using Emitter.Diagnostics;
 using Emitter.Protocol;
+using Emitter.Sending;
 
 namespace Emitter.Connection;
 
@@ -10,7 +11,7 @@ internal sealed class BrokerConnection : IAsyncDisposable
     public BrokerConnection(ConnectionSettings settings, IConnectionListener listener)
     {
         Settings = settings;
-        Queue = new SendQueue(settings);
+        Queue = new SendQueue(new SendLimits(settings.MaxSendQueueBytes, settings.OperationTimeout, settings.Time));
         Throttle = new ReadThrottle(Queue);
         Keys = new KeyRing(settings, Queue, listener);
         Lifecycle = new Lifecycle(settings, Queue, listener, new Dialer(settings, Queue, Throttle, Keys, listener));

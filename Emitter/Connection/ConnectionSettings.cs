@@ -1,4 +1,5 @@
 using Emitter.Diagnostics;
+using Emitter.Transport;
 using Microsoft.Extensions.Logging;
 
 namespace Emitter.Connection;

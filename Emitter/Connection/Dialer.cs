@@ -1,3 +1,5 @@
+using Emitter.Sending;
+using Emitter.Transport;
 using MQTTnet.Channel;
 
 namespace Emitter.Connection;
@@ -17,19 +19,19 @@ internal sealed class Dialer(ConnectionSettings settings, SendQueue queue, ReadT
 
     public async Task<Session> DialAsync(Endpoint endpoint, CancellationToken stop)
     {
-        long number = ++_attempts;
+        var id = new SessionId(++_attempts);
         byte[] connect = await Handshake.BuildConnectAsync(settings, keys, stop).ConfigureAwait(false);
         var reader = new FrameReader(Math.Max(settings.MaxPacketSize, MaxReplyBytes) + TopicAllowance);
         IMqttChannel channel = await Handshake.OpenAsync(endpoint, settings, connect, reader, stop).ConfigureAwait(false);
-        var session = new Session(number, channel, reader, settings, queue, throttle, listener);
+        var session = new Session(id, channel, reader, settings, queue, throttle, listener);
         try
         {
-            Task preparing = PrepareAsync(endpoint, session.Number, stop);
+            Task preparing = PrepareAsync(endpoint, session.Id, stop);
             preparing.IgnoreFailure();
             await Task.WhenAny(preparing, session.Ended).WaitAsync(stop).ConfigureAwait(false);
-            if (queue.Session == session.Number)
+            if (queue.Session == session.Id)
                 await preparing.ConfigureAwait(false);
-            if (queue.TryOpen(session.Number))
+            if (queue.TryOpen(session.Id))
                 return session;
 
             EmitterException cause = await session.Ended.ConfigureAwait(false);
@@ -45,16 +47,16 @@ internal sealed class Dialer(ConnectionSettings settings, SendQueue queue, ReadT
         }
     }
 
-    private async Task PrepareAsync(Endpoint endpoint, long session, CancellationToken stop)
+    private async Task PrepareAsync(Endpoint endpoint, SessionId session, CancellationToken stop)
     {
         Task identifying = IdentifyAsync(endpoint, session, stop);
 
         // Sessions are numbered by attempt: a device that booted offline may have queued messages under a key that is old by now.
-        Task renewing = session > 1 ? keys.RenewAllAsync(stop) : Task.CompletedTask;
+        Task renewing = session.IsFirstAttempt ? Task.CompletedTask : keys.RenewAllAsync(stop);
         await Task.WhenAll(identifying, renewing, listener.RestoreAsync(session)).ConfigureAwait(false);
     }
 
-    private async Task IdentifyAsync(Endpoint endpoint, long session, CancellationToken stop)
+    private async Task IdentifyAsync(Endpoint endpoint, SessionId session, CancellationToken stop)
     {
         lock (_identified)
         {
@@ -62,7 +64,7 @@ internal sealed class Dialer(ConnectionSettings settings, SendQueue queue, ReadT
                 return;
         }
 
-        Operation probe = Handshake.IdentityProbe().AheadOn(session);
+        Operation probe = Handshake.IdentityProbe().SendFirstOn(session);
         probe.Task.IgnoreFailure();
         queue.Enqueue(probe, CancellationToken.None);
         await probe.Task.EndsWithinAsync(ProbeTimeout, TimeProvider.System, stop).ConfigureAwait(false);

@@ -1,6 +1,8 @@
 using System.Buffers;
 using System.Text;
 using Emitter.Protocol;
+using Emitter.Sending;
+using Emitter.Transport;
 using MQTTnet.Channel;
 using MQTTnet.Packets;
 using MQTTnet.Protocol;
@@ -38,7 +40,7 @@ internal static class Handshake
     public static async Task<IMqttChannel> OpenAsync(
         Endpoint endpoint, ConnectionSettings settings, byte[] connect, FrameReader reader, CancellationToken stop)
     {
-        var transport = new Transport(endpoint, settings);
+        var transport = new ChannelFactory(endpoint, new(settings.Tls, settings.WebSocket, settings.ConnectTimeout));
         IMqttChannel channel = transport.CreateChannel();
         using var timeout = new CancellationTokenSource(settings.ConnectTimeout, settings.Time);
         using var either = CancellationTokenSource.CreateLinkedTokenSource(stop, timeout.Token);

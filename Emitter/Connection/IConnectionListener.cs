@@ -1,19 +1,15 @@
+using Emitter.Sending;
+
 namespace Emitter.Connection;
 
 /// <summary>What a connection tells the layers above it. Nothing here may block or run user code.</summary>
 internal interface IConnectionListener
 {
-    /// <summary>On the read loop. The payload is valid during the call only.</summary>
-    void OnMessage(string channel, ulong channelHash, ReadOnlySpan<byte> payload);
-
-    /// <summary>On the read loop, after a run of messages: before any other packet is acted on, and at the end of each read.</summary>
-    void OnMessagesEnd();
+    /// <summary>Where incoming messages go.</summary>
+    IMessageSink Messages { get; }
 
     /// <summary>On the read loop: a presence event that is not a reply.</summary>
     void OnPresence(ReadOnlySpan<byte> json, bool mayBeForged);
-
-    /// <summary>On the read loop: whether a subscription could have brought a publisher's message on this channel.</summary>
-    bool IsSubscribedTo(string channel);
 
     /// <summary>The broker refused some publish.</summary>
     void OnPublishRefused();
@@ -25,5 +21,5 @@ internal interface IConnectionListener
     void OnStateChanged(ConnectionStateChange change);
 
     /// <summary>Puts back what the broker forgot. The send queue opens when this ends.</summary>
-    Task RestoreAsync(long session);
+    Task RestoreAsync(SessionId session);
 }

@@ -1,25 +1,19 @@
 using System.Text;
 using Emitter.Protocol;
+using Emitter.Sending;
+using Emitter.Transport;
 using MQTTnet.Packets;
 using MQTTnet.Protocol;
 
 namespace Emitter.Connection;
 
-/// <summary>What one read held.</summary>
-internal struct PacketCounts
-{
-    public int Pongs;
-    public int Answers;
-    public int Messages;
-    public int Events;
-}
-
 /// <summary>Gives each incoming packet its meaning: a message for the listener, or the answer to an operation. Runs on the read loop.</summary>
-internal sealed class Inbound(long session, SendQueue queue, IConnectionListener listener)
+internal sealed class Inbound(SessionId session, SendQueue queue, IConnectionListener listener)
 {
     private const string ForgeryNote = " A subscription whose first level is a wildcard lets another publisher forge such a refusal.";
 
     private readonly ChannelStrings _channels = new();
+    private readonly IMessageSink _messages = listener.Messages;
 
     /// <summary>Handles every whole packet. Throws if the stream is broken; a packet that is merely wrong is reported and skipped.</summary>
     public PacketCounts HandleAll(FrameReader reader)
@@ -32,7 +26,7 @@ internal sealed class Inbound(long session, SendQueue queue, IConnectionListener
         }
         finally
         {
-            listener.OnMessagesEnd();
+            _messages.Flush();
         }
         return counts;
     }
@@ -45,7 +39,7 @@ internal sealed class Inbound(long session, SendQueue queue, IConnectionListener
             return;
         }
 
-        listener.OnMessagesEnd();
+        _messages.Flush();
         MqttPacket packet = PacketCodec.Decode(frame);
         switch (packet)
         {
@@ -72,7 +66,7 @@ internal sealed class Inbound(long session, SendQueue queue, IConnectionListener
         if (topic.StartsWith("emitter/"u8))
         {
             counts.Events++;
-            listener.OnMessagesEnd();
+            _messages.Flush();
             HandleReserved(Encoding.UTF8.GetString(topic), payload);
             return;
         }
@@ -80,14 +74,14 @@ internal sealed class Inbound(long session, SendQueue queue, IConnectionListener
         counts.Messages++;
         ulong hash = Fingerprint.OfChannel(topic);
         if (_channels.Get(topic, hash) is { } channel)
-            listener.OnMessage(channel, hash, payload);
+            _messages.Route(channel, hash, payload);
         else
             listener.OnError(WireJson.Malformed("message", "its channel is not UTF-8"));
     }
 
     private void HandleReserved(string topic, ReadOnlySpan<byte> json)
     {
-        bool mayBeForged = !topic.Contains('?', StringComparison.Ordinal) && listener.IsSubscribedTo(topic);
+        bool mayBeForged = !topic.Contains('?', StringComparison.Ordinal) && _messages.IsSubscribedTo(topic);
         try
         {
             ReplyHeader header = WireJson.Read(json, WireJson.Default.ReplyHeader, "reply");

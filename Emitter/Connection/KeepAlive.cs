@@ -1,3 +1,5 @@
+using Emitter.Sending;
+
 namespace Emitter.Connection;
 
 /// <summary>Pings when either direction has been quiet, and ends the session when a ping draws nothing at all.</summary>

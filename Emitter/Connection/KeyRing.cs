@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using Emitter.Protocol;
+using Emitter.Sending;
 
 namespace Emitter.Connection;
 

@@ -1,4 +1,6 @@
 using Emitter.Diagnostics;
+using Emitter.Sending;
+using Emitter.Transport;
 
 namespace Emitter.Connection;
 
@@ -73,7 +75,7 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
             ObjectDisposedException.ThrowIf(_isDisposed, "EmitterClient");
             if (_run is not null)
             {
-                if (!settings.Reconnect && _state == ConnectionState.Connected && queue.Session == 0)
+                if (!settings.Reconnect && _state == ConnectionState.Connected && queue.Session is null)
                     _run.Stopping ??= _run.Loop;
                 return (_run, _run.Connected.Task, false);
             }

@@ -1,3 +1,5 @@
+using Emitter.Sending;
+
 namespace Emitter.Connection;
 
 /// <summary>

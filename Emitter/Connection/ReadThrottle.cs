@@ -1,16 +1,7 @@
+using Emitter.Diagnostics;
+using Emitter.Sending;
+
 namespace Emitter.Connection;
-
-/// <summary>How full a queue is that pauses the connection instead of dropping.</summary>
-internal enum Pressure
-{
-    None,
-
-    /// <summary>Over its bound. Reading goes on only while a call awaits an answer, since the handler may be that caller.</summary>
-    Full,
-
-    /// <summary>So far over that reading stops whatever is awaited.</summary>
-    Overrun,
-}
 
 /// <summary>Stops the read loop while any pausing queue is full.</summary>
 internal sealed class ReadThrottle(SendQueue queue)

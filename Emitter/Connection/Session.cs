@@ -1,6 +1,9 @@
 using System.Buffers;
 using System.Diagnostics;
+using Emitter.Diagnostics;
 using Emitter.Protocol;
+using Emitter.Sending;
+using Emitter.Transport;
 using MQTTnet.Channel;
 using MQTTnet.Packets;
 
@@ -27,18 +30,18 @@ internal sealed class Session : IAsyncDisposable
     private volatile bool _saysGoodbye;
 
     public Session(
-        long number, IMqttChannel channel, FrameReader reader, ConnectionSettings settings, SendQueue queue, ReadThrottle throttle,
+        SessionId id, IMqttChannel channel, FrameReader reader, ConnectionSettings settings, SendQueue queue, ReadThrottle throttle,
         IConnectionListener listener)
     {
-        (Number, _channel, _reader, _settings, _queue, _throttle) = (number, channel, reader, settings, queue, throttle);
-        _inbound = new Inbound(number, queue, listener);
+        (Id, _channel, _reader, _settings, _queue, _throttle) = (id, channel, reader, settings, queue, throttle);
+        _inbound = new Inbound(id, queue, listener);
         _nudge = settings.BrokerFlushRate > 0 ? new PacingNudge(settings.BrokerFlushRate, queue) : null;
-        queue.Attach(number, _hasWork);
+        queue.Attach(id, _hasWork);
         _keepAlive = new KeepAlive(settings, queue, End);
         Ended = RunAsync();
     }
 
-    public long Number { get; }
+    public SessionId Id { get; }
 
     /// <summary>Gives the cause, once both loops have stopped and the send queue has taken back what was in flight.</summary>
     public Task<EmitterException> Ended { get; }

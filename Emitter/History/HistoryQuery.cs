@@ -1,4 +1,4 @@
-using Emitter.Protocol;
+using Emitter.Sending;
 
 namespace Emitter.History;
 
@@ -19,8 +19,8 @@ internal sealed record HistoryQuery(ChannelKey Key, string Channel)
     /// <summary>Which channels count. The store matches by prefix, which is more than a subscription does under the MQTT matcher.</summary>
     public Func<string, bool>? Matches { get; init; }
 
-    /// <summary>If not 0, the read belongs to this session and fails with it.</summary>
-    public long Session { get; init; }
+    /// <summary>If set, the read belongs to this session and fails with it.</summary>
+    public SessionId? Session { get; init; }
 
     /// <summary>Nothing is waiting for it.</summary>
     public bool IsBackground { get; init; }

@@ -1,7 +1,8 @@
 using System.Runtime.CompilerServices;
 using Emitter.Connection;
+using Emitter.Dispatch;
 using Emitter.Protocol;
-using Emitter.Routing;
+using Emitter.Sending;
 
 namespace Emitter.History;
 
@@ -141,7 +142,7 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
             };
             return connection.SendAsync(
                 Operation.Request(OperationKind.History, query.Channel, request, WireJson.Default.HistoryRequest)
-                .AheadOn(query.Session, query.IsBackground), cancellationToken);
+                .SendFirstOn(query.Session, query.IsBackground), cancellationToken);
         }
     }
 }

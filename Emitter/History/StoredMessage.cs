@@ -1,4 +1,4 @@
-using Emitter.Protocol;
+using Emitter.History;
 
 namespace Emitter;
 

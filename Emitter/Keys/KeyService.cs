@@ -1,5 +1,6 @@
 using Emitter.Connection;
 using Emitter.Protocol;
+using Emitter.Sending;
 
 namespace Emitter.Keys;
 

@@ -1,6 +1,7 @@
 using Emitter.Connection;
-using Emitter.Messaging;
 using Emitter.Protocol;
+using Emitter.Publishing;
+using Emitter.Sending;
 
 namespace Emitter.Links;
 
@@ -24,17 +25,17 @@ internal sealed class Link(string name, ChannelKey key, string channel, PublishO
     /// <summary>Ends when the link is retired and nothing queued can still use its name.</summary>
     public Task Freed => _freed.Task;
 
-    public async Task BindAsync(long session, CancellationToken cancellationToken)
+    public async Task BindAsync(SessionId? session, CancellationToken cancellationToken)
     {
         string text = await connection.Keys.ResolveAsync(key, cancellationToken).ConfigureAwait(false);
-        Operation operation = BindOperation(text).AheadOn(session);
+        Operation operation = BindOperation(text).SendFirstOn(session);
         lock (_lock)
             Bind(text, operation, cancellationToken);
         await connection.OutcomeOf(operation).ConfigureAwait(false);
     }
 
     /// <summary>A link whose first bind is still queued needs no restoring.</summary>
-    public Task RestoreAsync(long session) => _route is null ? Task.CompletedTask : BindAsync(session, CancellationToken.None);
+    public Task RestoreAsync(SessionId session) => _route is null ? Task.CompletedTask : BindAsync(session, CancellationToken.None);
 
     public ValueTask PublishAsync(ReadOnlyMemory<byte> payload, CancellationToken cancellationToken)
     {
@@ -67,10 +68,10 @@ internal sealed class Link(string name, ChannelKey key, string channel, PublishO
         lock (_lock)
         {
             // With no session there is nothing to bind: the restore will use the latest key.
-            if (text != _boundKey && connection.Queue.Session is not 0 and long session)
+            if (text != _boundKey && connection.Queue.Session is { } session)
             {
                 Operation operation = BindOperation(text);
-                operation.Session = session;
+                operation.OnlyOn = session;
                 operation.Task.ContinueWith(ForgetBinding, CancellationToken.None, TaskContinuationOptions.OnlyOnFaulted, TaskScheduler.Default);
                 Bind(text, operation, CancellationToken.None);
             }

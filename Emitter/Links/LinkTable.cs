@@ -1,7 +1,9 @@
 using Emitter.Connection;
-using Emitter.Messaging;
+using Emitter.Dispatch;
 using Emitter.Protocol;
-using Emitter.Routing;
+using Emitter.Publishing;
+using Emitter.Sending;
+using Emitter.Subscribing;
 
 namespace Emitter.Links;
 
@@ -18,7 +20,7 @@ internal sealed class LinkTable(BrokerConnection connection, Dispatcher dispatch
         Alphabet.Reverse().SelectMany(first => Alphabet.Select(second => $"{first}{second}")).Concat(Alphabet.Select(only => $"{only}"));
 
     public async Task<ChannelLink> CreateAsync(
-        ChannelKey key, string channel, Delegate? handler, LinkOptions options, CancellationToken cancellationToken)
+        ChannelKey key, string channel, Handler<Message>? handler, LinkOptions options, CancellationToken cancellationToken)
     {
         KeyText.Check(key, channel);
         string name = ChannelName.Concrete(channel);
@@ -40,7 +42,7 @@ internal sealed class LinkTable(BrokerConnection connection, Dispatcher dispatch
         Link link = Reserve(key, name, options);
         try
         {
-            await link.BindAsync(0, cancellationToken).ConfigureAwait(false);
+            await link.BindAsync(null, cancellationToken).ConfigureAwait(false);
 
             // An ordinary subscribe, because the link's own would fail in silence.
             return new ChannelLink(link, handler is null
@@ -60,7 +62,7 @@ internal sealed class LinkTable(BrokerConnection connection, Dispatcher dispatch
             return Task.WhenAll(_links.Values.Select(link => link.SettleAsync()));
     }
 
-    public Task RestoreAsync(long session)
+    public Task RestoreAsync(SessionId session)
     {
         List<Link> links;
         lock (_lock)

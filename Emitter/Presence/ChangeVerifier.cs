@@ -1,6 +1,6 @@
 using Emitter.Connection;
+using Emitter.Dispatch;
 using Emitter.Protocol;
-using Emitter.Routing;
 
 namespace Emitter.Presence;
 
@@ -20,7 +20,7 @@ internal sealed class ChangeVerifier
         (_connection, _dispatcher) = (connection, dispatcher);
         _claims = new HandlerMailbox<Claim>(
             new(Topic.Presence, Mailbox.DefaultBytes, static claim => claim.Change.Weight + (2 * claim.Change.Channel.Length)),
-            dispatcher, (Func<Claim, ValueTask>)CheckAsync, isInternal: true);
+            dispatcher, (claim, _) => CheckAsync(claim), isInternal: true);
     }
 
     public bool IsBusy => _claims.Bytes > 0 || _isChecking;
@@ -56,7 +56,7 @@ internal sealed class ChangeVerifier
             if (change.Kind != PresenceEventKind.Status)
             {
                 string channel = ChannelName.Filter(change.Channel, Matcher.Mqtt);
-                PresenceEvent status = await PresenceWire.StatusAsync(_connection, claim.Listeners[0].Key, channel, 0, CancellationToken.None)
+                PresenceEvent status = await PresenceWire.StatusAsync(_connection, claim.Listeners[0].Key, channel, null, CancellationToken.None)
                     .ConfigureAwait(false);
                 PresenceMember? listed = status.Who.FirstOrDefault(member => member.Id == change.Who[0].Id);
                 if (listed is not null == (change.Kind == PresenceEventKind.Joined))

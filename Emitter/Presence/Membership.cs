@@ -1,17 +1,5 @@
 namespace Emitter.Presence;
 
-/// <summary>A member coming to or leaving a room, or, with no member, a change in whether the roster is complete.</summary>
-/// <param name="Room">The channel.</param>
-/// <param name="Member">Who.</param>
-/// <param name="IsPresent">Whether the member is there now, or the roster complete.</param>
-/// <param name="RoomIsOccupied">Whether anyone is there now.</param>
-internal readonly record struct RosterChange(string Room, PresenceMember? Member, bool IsPresent, bool RoomIsOccupied = true)
-{
-    public const int Weight = 256;
-
-    public static RosterChange Completeness(bool isComplete) => new("", null, isComplete);
-}
-
 /// <summary>Who is in which room, reconciled from changes and statuses. No I/O, and not thread-safe.</summary>
 internal sealed class Membership(IReadOnlyList<string> namedRooms, Action<RosterChange> changed)
 {
@@ -71,7 +59,7 @@ internal sealed class Membership(IReadOnlyList<string> namedRooms, Action<Roster
     }
 
     /// <summary>Returns false if it kept someone whom it can neither confirm nor rule out.</summary>
-    public bool ApplyStatus(string room, IReadOnlyDictionary<string, PresenceMember> listed, Census census)
+    public bool ApplyStatus(string room, IReadOnlyDictionary<string, PresenceMember> listed, StatusQuery query)
     {
         // A change that came while the status was on its way may be newer than the status; if it is older, a later one is coming.
         bool IsSettled(string id) => _changedSinceAsked?.Contains((room, id)) != true;
@@ -79,7 +67,7 @@ internal sealed class Membership(IReadOnlyList<string> namedRooms, Action<Roster
         Dictionary<string, Entry> members = _rooms[room];
         foreach (PresenceMember member in listed.Values.Where(member => IsSettled(member.Id)))
         {
-            if (census.Onlookers.Contains(member.Id) && members.GetValueOrDefault(member.Id)?.WasSeenJoining != true)
+            if (query.Onlookers.Contains(member.Id) && members.GetValueOrDefault(member.Id)?.WasSeenJoining != true)
                 Remove(room, member.Id);
             else if (Add(room, member) is { } entry)
                 (entry.MayHaveLeftUnseen, entry.StatusesWithout) = (false, 0);
@@ -90,9 +78,9 @@ internal sealed class Membership(IReadOnlyList<string> namedRooms, Action<Roster
         {
             if (entry.WasSeenJoining && !entry.MayHaveLeftUnseen)
                 entry.StatusesWithout = Math.Min(entry.StatusesWithout + 1, StatusesToProveRemote);
-            else if (entry.StatusesWithout == StatusesToProveRemote && !census.CoversCluster)
+            else if (entry.StatusesWithout == StatusesToProveRemote && !query.CoversCluster)
                 isCertain = false;
-            else if (entry.MayHaveLeftUnseen || census.MayEvict)
+            else if (entry.MayHaveLeftUnseen || query.MayEvict)
                 Remove(room, id);
         }
         return isCertain;

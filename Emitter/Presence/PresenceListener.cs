@@ -1,6 +1,8 @@
 using Emitter.Connection;
+using Emitter.Dispatch;
 using Emitter.Protocol;
 using Emitter.Routing;
+using Emitter.Sending;
 
 namespace Emitter.Presence;
 
@@ -14,14 +16,14 @@ internal abstract class PresenceListener(PresenceService service, ChannelFilter 
     public abstract void Deliver(PresenceEvent change);
 
     /// <summary>The first watch. Returns its session, and what starts delivery.</summary>
-    public abstract Task<(long Session, Action Open)> StartAsync(CancellationToken cancellationToken);
+    public abstract Task<(SessionId? Session, Action Open)> StartAsync(CancellationToken cancellationToken);
 
     public override Task LeaveAsync() => service.Table.RemoveQuietlyAsync(this);
 
-    protected async Task<long> WatchAsync(long session, CancellationToken cancellationToken) => (await Connection.Keys.UseAsync(
+    protected async Task<SessionId?> WatchAsync(SessionId? session, CancellationToken cancellationToken) => (await Connection.Keys.UseAsync(
         Key,
         text => service.Table.JoinAsync(
-            this, PresenceWire.Watch(text, Filter.Path).AheadOn(session), cancellationToken), cancellationToken).ConfigureAwait(false)).Session;
+            this, PresenceWire.Watch(text, Filter.Path).SendFirstOn(session), cancellationToken), cancellationToken).ConfigureAwait(false)).Session;
 
     protected void ReportIncomplete(string what, EmitterException cause) => service.Dispatcher.Report(
         new(EmitterErrorKind.Incomplete, $"{what} {cause.Message}", cause) { Channel = Filter.Channel, Status = cause.Status });

@@ -1,4 +1,4 @@
-using Emitter.Routing;
+using Emitter.Dispatch;
 
 namespace Emitter;
 

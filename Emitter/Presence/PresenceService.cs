@@ -1,4 +1,5 @@
 using Emitter.Connection;
+using Emitter.Dispatch;
 using Emitter.Protocol;
 using Emitter.Routing;
 
@@ -25,12 +26,11 @@ internal sealed class PresenceService
     public ListenerTable<PresenceListener> Table { get; }
 
     public async Task<PresenceEvent> StatusAsync(ChannelKey key, string channel, CancellationToken cancellationToken) =>
-        await PresenceWire.StatusAsync(Connection, key, Check(key, channel).Path, 0, cancellationToken).ConfigureAwait(false);
+        await PresenceWire.StatusAsync(Connection, key, Check(key, channel).Path, null, cancellationToken).ConfigureAwait(false);
 
     public async Task<Subscription> SubscribeAsync(
-        ChannelKey key, string channel, Delegate handler, PresenceOptions options, CancellationToken cancellationToken)
+        ChannelKey key, string channel, Handler<PresenceEvent> handler, PresenceOptions options, CancellationToken cancellationToken)
     {
-        ArgumentNullException.ThrowIfNull(handler);
         ChannelFilter filter = Check(key, channel);
         var listener = new WatchListener(
             this, filter, key, options, new HandlerMailbox<PresenceEvent>(MailboxFor(filter, options), Dispatcher, handler));
@@ -101,7 +101,7 @@ internal sealed class PresenceService
     {
         Durations.Positive(options.RefreshInterval, nameof(options.RefreshInterval), nameof(options));
         var mailbox = new HandlerMailbox<RosterChange>(
-            new(scope.Filter, Mailbox.DefaultBytes, static _ => RosterChange.Weight), Dispatcher, (Action<RosterChange>)roster.Apply);
+            new(scope.Filter, Mailbox.DefaultBytes, static _ => RosterChange.Weight), Dispatcher, Handlers.From<RosterChange>(roster.Apply));
         var listener = new RosterListener(this, scope, key, options, mailbox, roster.Fill);
         roster.Follow(listener);
         return StartAsync(listener, cancellationToken);

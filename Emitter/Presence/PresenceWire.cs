@@ -1,6 +1,7 @@
 using System.Text.Json;
 using Emitter.Connection;
 using Emitter.Protocol;
+using Emitter.Sending;
 
 namespace Emitter.Presence;
 
@@ -14,12 +15,12 @@ internal static class PresenceWire
     public static Operation Unwatch(string key, string channel) => Request(OperationKind.Unwatch, key, channel, changes: false);
 
     public static async Task<PresenceEvent> StatusAsync(
-        BrokerConnection connection, ChannelKey key, string channel, long session, CancellationToken cancellationToken)
+        BrokerConnection connection, ChannelKey key, string channel, SessionId? session, CancellationToken cancellationToken)
     {
         Outcome outcome = await connection.Keys.UseAsync(
             key,
             text => connection.SendAsync(
-                Request(OperationKind.PresenceStatus, text, channel, changes: null).AheadOn(session),
+                Request(OperationKind.PresenceStatus, text, channel, changes: null).SendFirstOn(session),
                 cancellationToken), cancellationToken).ConfigureAwait(false);
         return Parse(outcome.Json) is { Kind: PresenceEventKind.Status } status
             ? status

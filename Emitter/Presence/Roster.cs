@@ -2,8 +2,8 @@ using System.Collections;
 using System.Collections.Specialized;
 using System.ComponentModel;
 using System.Diagnostics.CodeAnalysis;
+using Emitter.Dispatch;
 using Emitter.Presence;
-using Emitter.Routing;
 
 namespace Emitter;
 

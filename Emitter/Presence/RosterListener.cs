@@ -1,9 +1,10 @@
+using Emitter.Dispatch;
 using Emitter.Protocol;
-using Emitter.Routing;
+using Emitter.Sending;
 
 namespace Emitter.Presence;
 
-/// <summary>Feeds a roster: changes as they come, and a census at the start, after each reconnect and at intervals, one at a time.</summary>
+/// <summary>Feeds a roster: changes as they come, and a status query at the start, after each reconnect and at intervals, one at a time.</summary>
 internal sealed class RosterListener : PresenceListener, IDisposable
 {
     private readonly Lock _lock = new();
@@ -15,8 +16,8 @@ internal sealed class RosterListener : PresenceListener, IDisposable
     private CancellationTokenSource? _refreshing;
     private ITimer? _timer;
 
-    // The session whose watch is in place, or 0: a status is only good beside the changes that follow it.
-    private long _session;
+    // The session whose watch is in place, if any: a status is only good beside the changes that follow it.
+    private SessionId? _session;
     private bool _isDue;
     private bool _isComplete = true;
     private bool _missedANode;
@@ -49,30 +50,35 @@ internal sealed class RosterListener : PresenceListener, IDisposable
         }
     }
 
-    public override async Task<(long Session, Action Open)> StartAsync(CancellationToken cancellationToken)
+    public override async Task<(SessionId? Session, Action Open)> StartAsync(CancellationToken cancellationToken)
     {
-        BeforeRestore(0);
-        long session = await WatchAsync(0, cancellationToken).ConfigureAwait(false);
+        ForgetSession();
+        SessionId? session = await WatchAsync(null, cancellationToken).ConfigureAwait(false);
         lock (_lock)
             _session = session;
         await RefreshAsync(session, cancellationToken).ConfigureAwait(false);
         return (session, Open);
     }
 
-    public override void BeforeRestore(long session)
+    public override void BeforeRestore(SessionId session) => ForgetSession();
+
+    private void ForgetSession()
     {
         lock (_lock)
         {
-            _session = 0;
+            _session = null;
             _membership.NoteOutage();
         }
     }
 
-    public override async Task RestoreAsync(long session)
+    public override async Task RestoreAsync(SessionId session)
     {
         await WatchAsync(session, CancellationToken.None).ConfigureAwait(false);
         lock (_lock)
-            _session = Math.Max(_session, session);
+        {
+            if (_session is not { } known || known.Number < session.Number)
+                _session = session;
+        }
         RefreshSoon();
     }
 
@@ -126,16 +132,16 @@ internal sealed class RosterListener : PresenceListener, IDisposable
             if (_isDue || IsStopped)
                 return;
             CancellationTokenSource refreshing = _refreshing = new CancellationTokenSource();
-            long session = _session;
+            SessionId? session = _session;
             _ = Tasks.RunDetached(() => RefreshInBackgroundAsync(session, refreshing));
         }
     }
 
-    private async Task RefreshInBackgroundAsync(long session, CancellationTokenSource refreshing)
+    private async Task RefreshInBackgroundAsync(SessionId? session, CancellationTokenSource refreshing)
     {
         try
         {
-            if (session != 0)
+            if (session is not null)
                 await RefreshAsync(session, refreshing.Token).ConfigureAwait(false);
         }
         catch (Exception error) when (error is EmitterException or OperationCanceledException)
@@ -154,22 +160,22 @@ internal sealed class RosterListener : PresenceListener, IDisposable
         }
     }
 
-    private async Task RefreshAsync(long session, CancellationToken cancellationToken)
+    private async Task RefreshAsync(SessionId? session, CancellationToken cancellationToken)
     {
-        Census census;
+        StatusQuery query;
         lock (_lock)
-            census = new Census(_scope, Key, _membership.BeginRefresh());
+            query = new StatusQuery(_scope, Key, _membership.BeginRefresh());
         bool isComplete;
         try
         {
-            await census.TakeAsync(Connection, session, _options.AllEndpoints, _missedANode, cancellationToken).ConfigureAwait(false);
+            await query.TakeAsync(Connection, session, _options.AllEndpoints, _missedANode, cancellationToken).ConfigureAwait(false);
             lock (_lock)
             {
                 if (_session != session)
                     return;
-                (isComplete, _missedANode) = (census.Gap is null, census.MissedANode);
-                foreach ((string room, Dictionary<string, PresenceMember> listed) in census.Statuses)
-                    isComplete &= _membership.ApplyStatus(room, listed, census);
+                (isComplete, _missedANode) = (query.Gap is null, query.MissedANode);
+                foreach ((string room, Dictionary<string, PresenceMember> listed) in query.Statuses)
+                    isComplete &= _membership.ApplyStatus(room, listed, query);
                 isComplete &= !_membership.HasOverflowed;
             }
         }
@@ -178,7 +184,7 @@ internal sealed class RosterListener : PresenceListener, IDisposable
             lock (_lock)
                 _membership.EndRefresh();
         }
-        Conclude(isComplete, census.Gap);
+        Conclude(isComplete, query.Gap);
     }
 
     private void Conclude(bool isComplete, EmitterException? gap)

@@ -1,5 +1,5 @@
+using Emitter.Dispatch;
 using Emitter.Presence;
-using Emitter.Routing;
 
 namespace Emitter;
 

@@ -1,5 +1,6 @@
+using Emitter.Dispatch;
 using Emitter.Protocol;
-using Emitter.Routing;
+using Emitter.Sending;
 
 namespace Emitter.Presence;
 
@@ -27,14 +28,14 @@ internal sealed class WatchListener(
             mailbox.NoteDropped(1);
     }
 
-    public override async Task<(long Session, Action Open)> StartAsync(CancellationToken cancellationToken)
+    public override async Task<(SessionId? Session, Action Open)> StartAsync(CancellationToken cancellationToken)
     {
-        long session = await WatchAsync(0, cancellationToken).ConfigureAwait(false);
+        SessionId? session = await WatchAsync(null, cancellationToken).ConfigureAwait(false);
         PresenceEvent? status = await StatusAsync(session, cancellationToken).ConfigureAwait(false);
         return (session, () => Open(status));
     }
 
-    public override void BeforeRestore(long session)
+    public override void BeforeRestore(SessionId session)
     {
         lock (_lock)
         {
@@ -43,7 +44,7 @@ internal sealed class WatchListener(
         }
     }
 
-    public override async Task RestoreAsync(long session)
+    public override async Task RestoreAsync(SessionId session)
     {
         await WatchAsync(session, CancellationToken.None).ConfigureAwait(false);
         PresenceEvent? status = null;
@@ -58,7 +59,7 @@ internal sealed class WatchListener(
         Open(status);
     }
 
-    private async Task<PresenceEvent?> StatusAsync(long session, CancellationToken cancellationToken) => options.InitialStatus && !IsStopped
+    private async Task<PresenceEvent?> StatusAsync(SessionId? session, CancellationToken cancellationToken) => options.InitialStatus && !IsStopped
         ? await PresenceWire.StatusAsync(Connection, Key, Filter.Path, session, cancellationToken).ConfigureAwait(false)
         : null;
 

@@ -1,5 +1,6 @@
-using Emitter.Connection;
+using Emitter.Dispatch;
 using Emitter.Protocol;
+using Emitter.Sending;
 
 namespace Emitter.Routing;
 
@@ -33,12 +34,12 @@ internal abstract class Listener(ChannelFilter filter, ChannelKey key, Mailbox m
     }
 
     /// <summary>Called for every established listener before anything is sent on a new session.</summary>
-    public virtual void BeforeRestore(long session)
+    public virtual void BeforeRestore(SessionId session)
     {
     }
 
     /// <summary>Asks the broker again. What follows from that, such as a catch-up, goes on in the background.</summary>
-    public abstract Task RestoreAsync(long session);
+    public abstract Task RestoreAsync(SessionId session);
 
     /// <summary>Takes itself out of its table, reporting any failure instead of throwing it.</summary>
     public abstract Task LeaveAsync();
@@ -52,27 +53,4 @@ internal abstract class Listener(ChannelFilter filter, ChannelKey key, Mailbox m
             _ = Completion.Exception;
         return mailbox.CloseAsync(cause);
     }
-}
-
-/// <summary>The listeners that share one subscription or watch at the broker.</summary>
-internal sealed class ListenerGroup<T>(ChannelFilter filter)
-{
-    private volatile T[] _members = [];
-
-    public ChannelFilter Filter => filter;
-
-    public T[] Members
-    {
-        get => _members;
-        set => _members = value;
-    }
-
-    /// <summary>Whether the broker may hold it, or will once what is queued arrives.</summary>
-    public bool MayBeHeld { get; set; }
-
-    /// <summary>Goes up with each join, so that an old unsubscribe's answer is not taken for the latest word.</summary>
-    public int Joins { get; set; }
-
-    /// <summary>Whose turn it is in a share group. Belongs to the read loop.</summary>
-    public uint Turn { get; set; }
 }

@@ -1,5 +1,7 @@
 using Emitter.Connection;
+using Emitter.Dispatch;
 using Emitter.Protocol;
+using Emitter.Sending;
 
 namespace Emitter.Routing;
 
@@ -42,7 +44,7 @@ internal sealed class ListenerTable<T>(
     /// Is told whether other listeners may hear the same channels. It returns the session that it ran on, and what starts
     /// delivery if that session is still alive.
     /// </param>
-    public async Task StartAsync(T listener, Func<bool, Task<(long Session, Action Open)>> subscribe)
+    public async Task StartAsync(T listener, Func<bool, Task<(SessionId? Session, Action Open)>> subscribe)
     {
         bool mayOverlap = Add(listener);
         try
@@ -51,7 +53,7 @@ internal sealed class ListenerTable<T>(
             {
                 try
                 {
-                    (long session, Action open) = await subscribe(mayOverlap || attempt > 1).ConfigureAwait(false);
+                    (SessionId? session, Action open) = await subscribe(mayOverlap || attempt > 1).ConfigureAwait(false);
                     if (TryEstablish(listener, session, open))
                         return;
                     throw new EmitterException(
@@ -154,7 +156,7 @@ internal sealed class ListenerTable<T>(
         return Task.WhenAll(listeners.OfType<TKind>().Select(listener => RemoveAsync(listener, null, cancellationToken)));
     }
 
-    public Task RestoreAsync(long session)
+    public Task RestoreAsync(SessionId session)
     {
         List<T> listeners = [];
         lock (_lock)
@@ -228,14 +230,15 @@ internal sealed class ListenerTable<T>(
             : null;
 
     // A restore takes the lock after the session has changed, so it either sees this listener or this sees the change.
-    private bool TryEstablish(T listener, long session, Action open)
+    private bool TryEstablish(T listener, SessionId? session, Action open)
     {
         lock (_lock)
         {
             ObjectDisposedException.ThrowIf(_isClosed, "EmitterClient");
             if (GroupOf(listener) is null)
                 return true;
-            if (listener.IsEstablished = session != 0 && session == connection.Queue.Session)
+            listener.IsEstablished = session is not null && session == connection.Queue.Session;
+            if (listener.IsEstablished)
                 open();
             return listener.IsEstablished;
         }
@@ -261,8 +264,8 @@ internal sealed class ListenerTable<T>(
         int joins;
         lock (_lock)
         {
-            (operation.Session, joins) = (connection.Queue.Session, group.Joins);
-            if (operation.Session == 0)
+            (operation.OnlyOn, joins) = (connection.Queue.Session, group.Joins);
+            if (operation.OnlyOn is null)
                 group.MayBeHeld &= group.Members.Length > 0;
             if (group.Members.Length > 0 || DropIfUnused(group))
                 return false;

@@ -1,4 +1,6 @@
 using Emitter.Connection;
+using Emitter.Dispatch;
+using Emitter.Sending;
 
 namespace Emitter.Routing;
 
@@ -10,14 +12,14 @@ internal sealed class Restorer(BrokerConnection connection, Dispatcher dispatche
     /// <summary>
     /// Ends when the listener is restored, or when waiting longer would only hold up the others. It fails if the session is no good.
     /// </summary>
-    public Task RestoreAsync(Listener listener, long session) => listener.Key.IsRenewable
+    public Task RestoreAsync(Listener listener, SessionId session) => listener.Key.IsRenewable
         ? TryAsync(listener, session, isAwaited: false).EndsWithinAsync(connection.Keys.ReconnectPatience, connection.Settings.Time)
         : TryAsync(listener, session, isAwaited: true);
 
     private static EmitterException About(Listener listener, string message, EmitterException cause) =>
         new(cause.Kind, $"{message} {cause.Message}", cause) { Status = cause.Status, Channel = listener.Filter.Channel };
 
-    private async Task TryAsync(Listener listener, long session, bool isAwaited)
+    private async Task TryAsync(Listener listener, SessionId session, bool isAwaited)
     {
         try
         {
@@ -39,12 +41,12 @@ internal sealed class Restorer(BrokerConnection connection, Dispatcher dispatche
         }
     }
 
-    private async Task RetryAsync(Listener listener, long session)
+    private async Task RetryAsync(Listener listener, SessionId session)
     {
         await listener.Completion.EndsWithinAsync(RetryDelay, connection.Settings.Time).ConfigureAwait(false);
         if (IsWanted(listener, session))
             await TryAsync(listener, session, isAwaited: false).ConfigureAwait(false);
     }
 
-    private bool IsWanted(Listener listener, long session) => !listener.IsStopped && connection.Queue.Session == session;
+    private bool IsWanted(Listener listener, SessionId session) => !listener.IsStopped && connection.Queue.Session == session;
 }

@@ -29,31 +29,3 @@ public class Subscription : IAsyncDisposable
         return new ValueTask(_listener.LeaveAsync());
     }
 }
-
-/// <summary>
-/// A subscription or presence watch to read with <c>await foreach</c>, once. It is live already, and leaving the loop unsubscribes.
-/// </summary>
-/// <typeparam name="T">What it yields.</typeparam>
-public sealed class Subscription<T> : Subscription, IAsyncEnumerable<T>
-{
-    private IAsyncEnumerable<T>? _items;
-
-    internal Subscription(Listener listener, IAsyncEnumerable<T> items)
-        : base(listener) => _items = items;
-
-    /// <inheritdoc/>
-    public async IAsyncEnumerator<T> GetAsyncEnumerator(CancellationToken cancellationToken = default)
-    {
-        IAsyncEnumerable<T> items = Interlocked.Exchange(ref _items, null)
-            ?? throw new InvalidOperationException("A subscription can be read once. Subscribe again for a second reader.");
-        try
-        {
-            await foreach (T item in items.WithCancellation(cancellationToken).ConfigureAwait(false))
-                yield return item;
-        }
-        finally
-        {
-            await DisposeAsync().ConfigureAwait(false);
-        }
-    }
-}

@@ -1,0 +1,6 @@
+namespace Emitter.Protocol;
+
+internal sealed class HistoryReply
+{
+    public List<StoredReply?>? Messages { get; set; }
+}

@@ -1,0 +1,7 @@
+namespace Emitter.Protocol;
+
+internal sealed class MemberReply
+{
+    public string? Id { get; set; }
+    public string? Username { get; set; }
+}
