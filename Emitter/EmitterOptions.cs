@@ -11,6 +11,12 @@ public sealed record EmitterOptions
     /// </summary>
     public IReadOnlyList<string> Endpoints { get; init; } = [];
 
+    /// <summary>
+    /// Whether the broker is a cluster, which it never says itself. Set it for a cluster behind one address. Unset,
+    /// several endpoints mean a cluster.
+    /// </summary>
+    public bool? IsCluster { get; init; }
+
     /// <summary>The name that others see in presence. The broker does not check it.</summary>
     public string? Username { get; init; }
 

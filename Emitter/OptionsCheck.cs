@@ -52,6 +52,7 @@ internal static class OptionsCheck
         return new ConnectionSettings
         {
             Endpoints = endpoints,
+            IsCluster = options.IsCluster ?? endpoints.Length > 1,
             Username = options.Username,
             UsernameProvider = options.UsernameProvider,
             Will = will,

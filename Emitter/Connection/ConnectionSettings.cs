@@ -8,6 +8,7 @@ namespace Emitter.Connection;
 internal sealed record ConnectionSettings
 {
     public required IReadOnlyList<Endpoint> Endpoints { get; init; }
+    public required bool IsCluster { get; init; }
     public required string? Username { get; init; }
     public required Func<CancellationToken, ValueTask<string?>>? UsernameProvider { get; init; }
     public required LastWill? Will { get; init; }
