@@ -88,7 +88,15 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
         await settled.WaitAsync(flushTime, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         if (forGood)
             IsDisposed = true;
-        await Connection.Lifecycle.StopAsync(forGood, flushTime - Stopwatch.GetElapsedTime(started), cancellationToken).ConfigureAwait(false);
+        try
+        {
+            TimeSpan timeLeft = flushTime - Stopwatch.GetElapsedTime(started);
+            await Connection.Lifecycle.StopAsync(forGood, timeLeft, cancellationToken).ConfigureAwait(false);
+        }
+        finally
+        {
+            await Connection.Sides.CloseAllAsync().ConfigureAwait(false);
+        }
     }
 
     public async ValueTask DisposeAsync()

@@ -50,6 +50,10 @@ internal sealed class Rig : IAsyncDisposable
         ? StartLocalAsync()
         : new Rig { Endpoint = Outside, MasterKey = Environment.GetEnvironmentVariable("EMITTER_TEST_MASTER_KEY") }.PrepareAsync(null);
 
+    /// <summary>A broker that is running already.</summary>
+    public static Task<Rig> StartAtAsync(string endpoint, string masterKey) =>
+        new Rig { Endpoint = endpoint, MasterKey = masterKey }.PrepareAsync(null);
+
     /// <summary>For tests with a fault proxy, which reaches only a broker on this machine.</summary>
     public static Task<Rig> StartOnLoopbackAsync() =>
         Outside is not null && new Uri(Outside) is { IsLoopback: true, Scheme: "mqtt" or "ws" } ? StartAsync() : StartLocalAsync();

@@ -8,13 +8,14 @@ namespace Emitter.Connection;
 /// <summary>What the features see of the connection: a place to send operations, whichever session carries them.</summary>
 internal sealed class BrokerConnection : IAsyncDisposable
 {
-    public BrokerConnection(ConnectionSettings settings, IConnectionListener listener)
+    public BrokerConnection(ConnectionSettings settings, IConnectionListener listener, KeyRing? keys = null)
     {
         Settings = settings;
         Queue = new SendQueue(new SendLimits(settings.MaxSendQueueBytes, settings.OperationTimeout, settings.Time));
         Throttle = new ReadThrottle(Queue);
-        Keys = new KeyRing(settings, Queue, listener);
+        Keys = keys ?? new KeyRing(settings, Queue, listener);
         Lifecycle = new Lifecycle(settings, Queue, listener, new Dialer(settings, Queue, Throttle, Keys, listener));
+        Sides = new SideConnectionPool(this);
     }
 
     public ConnectionSettings Settings { get; }
@@ -26,6 +27,8 @@ internal sealed class BrokerConnection : IAsyncDisposable
     public KeyRing Keys { get; }
 
     public Lifecycle Lifecycle { get; }
+
+    public SideConnectionPool Sides { get; }
 
     public Task<Outcome> SendAsync(Operation operation, CancellationToken cancellationToken)
     {

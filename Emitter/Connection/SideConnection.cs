@@ -4,15 +4,27 @@ using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Emitter.Connection;
 
-/// <summary>A short-lived connection to one node, for requests alone. It leaves no will, and shows in nobody's presence.</summary>
+/// <summary>
+/// An extra connection to one node, for requests alone. It leaves no will, and shows in nobody's presence.
+/// </summary>
 internal sealed class SideConnection : IConnectionListener, IMessageSink
 {
-    /// <summary>Not yet connected. Its failures reach the calls made on it.</summary>
-    public static BrokerConnection To(Endpoint endpoint, ConnectionSettings settings) => new(
-        settings with { Endpoints = [endpoint], Will = null, Reconnect = false, RetryFirstConnect = false, Logger = NullLogger.Instance },
-        new SideConnection());
-
     public IMessageSink Messages => this;
+
+    /// <summary>Not yet connected. It shares the client's keys, and its failures reach the calls made on it.</summary>
+    public static BrokerConnection To(Endpoint endpoint, BrokerConnection client)
+    {
+        ConnectionSettings settings = client.Settings with
+        {
+            Endpoints = [endpoint],
+            Will = null,
+            Reconnect = false,
+            RetryFirstConnect = false,
+            FlushTimeout = TimeSpan.Zero,
+            Logger = NullLogger.Instance,
+        };
+        return new BrokerConnection(settings, new SideConnection(), client.Keys);
+    }
 
     public bool IsSubscribedTo(string channel) => false;
 

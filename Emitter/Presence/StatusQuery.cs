@@ -36,25 +36,26 @@ internal sealed class StatusQuery(RosterScope scope, ChannelKey key, List<string
         Endpoint? own = connection.Lifecycle.Endpoint;
         await Task.WhenAll(connection.Settings.Endpoints
             .Where(endpoint => allEndpoints && endpoint != own)
-            .Select(endpoint => AskOtherNodeAsync(endpoint, connection.Settings, cancellationToken))
+            .Select(endpoint => AskOtherNodeAsync(endpoint, connection, cancellationToken))
             .Append(AskAsync(connection, session, cancellationToken))).ConfigureAwait(false);
         (CoversCluster, MayEvict) = (allEndpoints && !MissedANode, !MissedANode || missedANodeBefore);
     }
 
-    private async Task AskOtherNodeAsync(Endpoint endpoint, ConnectionSettings settings, CancellationToken cancellationToken)
+    private async Task AskOtherNodeAsync(Endpoint endpoint, BrokerConnection connection, CancellationToken cancellationToken)
     {
-        BrokerConnection side = SideConnection.To(endpoint, settings);
-        await using (side.ConfigureAwait(false))
+        try
         {
-            try
-            {
-                await side.Lifecycle.ConnectAsync(cancellationToken).ConfigureAwait(false);
-                await AskAsync(side, null, cancellationToken).ConfigureAwait(false);
-            }
-            catch (EmitterException error)
-            {
-                (Gap, MissedANode) = (error, true);
-            }
+            await connection.Sides.UseForStatusAsync(endpoint, AskOnAsync, cancellationToken).ConfigureAwait(false);
+        }
+        catch (EmitterException error)
+        {
+            (Gap, MissedANode) = (error, true);
+        }
+
+        async Task<bool> AskOnAsync(BrokerConnection side)
+        {
+            await AskAsync(side, null, cancellationToken).ConfigureAwait(false);
+            return true;
         }
     }
 
