@@ -1,6 +1,5 @@
 using Emitter.Sending;
 using Emitter.Transport;
-using MQTTnet.Channel;
 
 namespace Emitter.Connection;
 
@@ -22,8 +21,8 @@ internal sealed class Dialer(ConnectionSettings settings, SendQueue queue, ReadT
         var id = new SessionId(++_attempts);
         byte[] connect = await Handshake.BuildConnectAsync(settings, keys, stop).ConfigureAwait(false);
         var reader = new FrameReader(Math.Max(settings.MaxPacketSize, MaxReplyBytes) + TopicAllowance);
-        IMqttChannel channel = await Handshake.OpenAsync(endpoint, settings, connect, reader, stop).ConfigureAwait(false);
-        var session = new Session(id, channel, reader, settings, queue, throttle, listener);
+        ITransport transport = await Handshake.OpenAsync(endpoint, settings, connect, reader, stop).ConfigureAwait(false);
+        var session = new Session(id, transport, reader, settings, queue, throttle, listener);
         try
         {
             Task preparing = PrepareAsync(endpoint, session.Id, stop);

@@ -1,9 +1,7 @@
-using System.Buffers;
 using System.Text;
 using Emitter.Protocol;
 using Emitter.Sending;
 using Emitter.Transport;
-using MQTTnet.Channel;
 using MQTTnet.Packets;
 using MQTTnet.Protocol;
 
@@ -37,33 +35,31 @@ internal static class Handshake
     public static long ConnectLength(string? username, LastWill? will) =>
         24L + Encoding.UTF8.GetByteCount(username ?? "") + (will is null ? 0 : KeyText.Length + will.Channel.Length + will.Payload.Length);
 
-    public static async Task<IMqttChannel> OpenAsync(
+    public static async Task<ITransport> OpenAsync(
         Endpoint endpoint, ConnectionSettings settings, byte[] connect, FrameReader reader, CancellationToken stop)
     {
-        var transport = new ChannelFactory(endpoint, new(settings.Tls, settings.WebSocket, settings.ConnectTimeout));
-        IMqttChannel channel = transport.CreateChannel();
+        var connector = new Connector(endpoint, new(settings.Tls, settings.WebSocket, settings.ConnectTimeout));
+        ITransport? transport = null;
         using var timeout = new CancellationTokenSource(settings.ConnectTimeout, settings.Time);
         using var either = CancellationTokenSource.CreateLinkedTokenSource(stop, timeout.Token);
-        bool wasOpen = false;
         try
         {
-            await channel.ConnectAsync(either.Token).ConfigureAwait(false);
-            wasOpen = true;
-            await channel.WriteAsync(new ReadOnlySequence<byte>(connect), true, either.Token).ConfigureAwait(false);
-            MqttConnectReturnCode code = await ReadAnswerAsync(channel, reader, either.Token).ConfigureAwait(false);
-            return code == MqttConnectReturnCode.ConnectionAccepted ? channel : throw new EmitterException(EmitterErrorKind.Protocol,
+            transport = await connector.ConnectAsync(either.Token).ConfigureAwait(false);
+            await transport.WriteAsync(connect, either.Token).ConfigureAwait(false);
+            MqttConnectReturnCode code = await ReadAnswerAsync(transport, reader, either.Token).ConfigureAwait(false);
+            return code == MqttConnectReturnCode.ConnectionAccepted ? transport : throw new EmitterException(EmitterErrorKind.Protocol,
                 $"Could not connect to {endpoint}: it answered {code}. Emitter accepts every connection, "
                 + "so this is an MQTT broker that is not Emitter.");
         }
         catch (Exception error)
         {
-            channel.Dispose();
+            transport?.Abort();
             stop.ThrowIfCancellationRequested();
             if (error is EmitterException)
                 throw;
             Exception cause = timeout.IsCancellationRequested ? new OperationCanceledException() : error;
             throw new EmitterException(
-                EmitterErrorKind.ConnectionFailed, $"Could not connect to {endpoint}: {transport.Explain(cause, wasOpen)}", error);
+                EmitterErrorKind.ConnectionFailed, $"Could not connect to {endpoint}: {connector.Explain(cause, wasOpen: transport is not null)}", error);
         }
     }
 
@@ -75,13 +71,13 @@ internal static class Handshake
         PacketCodec.Publish(OperationKind.Me.RequestTopic!, default, MqttQualityOfServiceLevel.ExactlyOnce));
 
     private static async Task<MqttConnectReturnCode> ReadAnswerAsync(
-        IMqttChannel channel, FrameReader reader, CancellationToken cancellationToken)
+        ITransport transport, FrameReader reader, CancellationToken cancellationToken)
     {
         const byte ConnAck = 0x20;
         for (bool isFirst = true; ; isFirst = false)
         {
             ArraySegment<byte> space = reader.GetSpace();
-            int read = await channel.ReadAsync(space.Array, space.Offset, space.Count, cancellationToken).ConfigureAwait(false);
+            int read = await transport.ReadAsync(space, cancellationToken).ConfigureAwait(false);
             if (read == 0)
                 throw new IOException("it closed the connection without answering");
             if (isFirst && space[0] != ConnAck)

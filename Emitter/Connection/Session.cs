@@ -4,7 +4,6 @@ using Emitter.Diagnostics;
 using Emitter.Protocol;
 using Emitter.Sending;
 using Emitter.Transport;
-using MQTTnet.Channel;
 using MQTTnet.Packets;
 
 namespace Emitter.Connection;
@@ -17,7 +16,7 @@ internal sealed class Session : IAsyncDisposable
     private static readonly TimeSpan GoodbyeTimeout = TimeSpan.FromMilliseconds(250);
     private static readonly TimeSpan BatchGrowthTime = TimeSpan.FromMicroseconds(100);
 
-    private readonly IMqttChannel _channel;
+    private readonly ITransport _transport;
     private readonly FrameReader _reader;
     private readonly ConnectionSettings _settings;
     private readonly SendQueue _queue;
@@ -30,10 +29,10 @@ internal sealed class Session : IAsyncDisposable
     private volatile bool _saysGoodbye;
 
     public Session(
-        SessionId id, IMqttChannel channel, FrameReader reader, ConnectionSettings settings, SendQueue queue, ReadThrottle throttle,
+        SessionId id, ITransport transport, FrameReader reader, ConnectionSettings settings, SendQueue queue, ReadThrottle throttle,
         IConnectionListener listener)
     {
-        (Id, _channel, _reader, _settings, _queue, _throttle) = (id, channel, reader, settings, queue, throttle);
+        (Id, _transport, _reader, _settings, _queue, _throttle) = (id, transport, reader, settings, queue, throttle);
         _inbound = new Inbound(id, queue, listener);
         _nudge = settings.BrokerFlushRate > 0 ? new PacingNudge(settings.BrokerFlushRate, queue) : null;
         queue.Attach(id, _hasWork);
@@ -101,8 +100,8 @@ internal sealed class Session : IAsyncDisposable
         _hasWork.Raise();
         _throttle.Changed.Raise();
 
-        // Closing the channel is what aborts a read or write in progress.
-        _channel.Dispose();
+        // This ends a read or write in progress. Unless the goodbye went out, it also discards what is unsent.
+        _transport.Dispose();
     }
 
     private async Task ReadAsync()
@@ -118,10 +117,12 @@ internal sealed class Session : IAsyncDisposable
             _keepAlive.IsPaused = false;
 
             ArraySegment<byte> space = _reader.GetSpace();
-            Task<int> reading = _channel.ReadAsync(space.Array, space.Offset, space.Count, CancellationToken.None);
+            ValueTask<int> reading = _transport.ReadAsync(space, CancellationToken.None);
 
             // Under a flood reads never wait, and this loop would keep its thread from the handlers that it feeds.
-            int read = await reading.ConfigureAwait(reading.IsCompleted ? ConfigureAwaitOptions.ForceYielding : ConfigureAwaitOptions.None);
+            if (reading.IsCompleted)
+                await Task.CompletedTask.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
+            int read = await reading.ConfigureAwait(false);
             if (read == 0)
                 throw Lost("the broker closed it");
             _reader.Advance(read);
@@ -151,7 +152,7 @@ internal sealed class Session : IAsyncDisposable
                     await Task.CompletedTask.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
                 if (_queue.AwaitsAnswer)
                     _throttle.Changed.Raise();
-                Task writing = _channel.WriteAsync(new ReadOnlySequence<byte>(batch, 0, length), true, CancellationToken.None);
+                ValueTask writing = _transport.WriteAsync(batch.AsMemory(0, length), CancellationToken.None);
                 bool hadToWait = !writing.IsCompleted;
                 await writing.ConfigureAwait(false);
                 _keepAlive.NoteWritten(hadToWait);
@@ -170,8 +171,9 @@ internal sealed class Session : IAsyncDisposable
 
         if (!IsOver)
         {
-            await _channel.WriteAsync(new ReadOnlySequence<byte>(PacketCodec.Encode(new MqttDisconnectPacket())), true, CancellationToken.None)
+            await _transport.WriteAsync(PacketCodec.Encode(new MqttDisconnectPacket()), CancellationToken.None)
                 .ConfigureAwait(false);
+            await _transport.CloseAsync(CancellationToken.None).ConfigureAwait(false);
         }
         End(Lost("the client closed it"));
     }
