@@ -47,4 +47,9 @@ public enum EmitterErrorKind
 
     /// <summary>A local store, such as the outbox's file, could not be read or written.</summary>
     Storage,
+
+    /// <summary>
+    /// The broker kept closing the connection on this call's packet, which is most likely over its size limit.
+    /// </summary>
+    PacketTooLarge,
 }

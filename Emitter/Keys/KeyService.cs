@@ -47,6 +47,7 @@ internal sealed class KeyService(BrokerConnection connection)
     {
         Outcome outcome = await connection.SendAsync(Operation.Request(OperationKind.Me, null, []), cancellationToken).ConfigureAwait(false);
         MeReply reply = WireJson.Read(outcome.Json, WireJson.Default.MeReply, "me reply");
-        return new ConnectionInfo(reply.Id ?? throw WireJson.Malformed("me reply", "it holds no id"), reply.Links ?? []);
+        string id = reply.Id ?? throw WireJson.Malformed("me reply", "it holds no id");
+        return new ConnectionInfo(id, reply.Links ?? []) { ReplyHadStatus = reply.Status is not null };
     }
 }

@@ -77,7 +77,14 @@ internal sealed class Publisher(BrokerConnection connection)
         return new ValueTask(connection.SendAsync(waiting, cancellationToken));
     }
 
-    public ValueTask SendConfirmedAsync(
+    /// <summary>Publishes a message that is confirmed, but never sent twice or after its call has ended.</summary>
+    public ValueTask SendOnceAsync(string key, string channel, byte[] payload, CancellationToken cancellationToken)
+    {
+        var route = new PublishRoute(channel, Topic.Of(key, channel), Routes.TrustOf(key));
+        return SendConfirmedAsync(route, payload, retain: false, OnLoss.SendOnce, cancellationToken);
+    }
+
+    private ValueTask SendConfirmedAsync(
         PublishRoute route, ReadOnlyMemory<byte> payload, bool retain, OnLoss onLoss, CancellationToken cancellationToken)
     {
         CheckSize(route, payload, idBytes: 2);

@@ -84,8 +84,7 @@ internal sealed class Requester(BrokerConnection connection, Publisher publisher
     // Never sent twice, and never after its timeout: a request is often a command.
     private async Task<bool> SendAsync(string key, string channel, byte[] body, CancellationToken cancellationToken)
     {
-        var route = new PublishRoute(channel, Topic.Of(key, channel), publisher.Routes.TrustOf(key));
-        await publisher.SendConfirmedAsync(route, body, retain: false, OnLoss.SendOnce, cancellationToken).ConfigureAwait(false);
+        await publisher.SendOnceAsync(key, channel, body, cancellationToken).ConfigureAwait(false);
         return true;
     }
 
