@@ -5,7 +5,8 @@ using Microsoft.Extensions.Logging;
 namespace Emitter.Hosting;
 
 /// <summary>One registered client: its name, and how to make it.</summary>
-internal sealed class ClientRegistration(string? name, string? sectionPath, Func<IServiceProvider, SettingFaults, EmitterOptions> getOptions)
+internal sealed class ClientRegistration(
+    string? name, string? sectionPath, Func<IServiceProvider, SettingFaults, EmitterOptions> getOptions)
 {
     /// <summary>Null for the default client.</summary>
     public string? Name => name;
@@ -29,15 +30,25 @@ internal sealed class ClientRegistration(string? name, string? sectionPath, Func
     }
 
     public static EmitterClient Resolve(IServiceProvider services, string? name) =>
-        name is null ? services.GetRequiredService<EmitterClient>() : services.GetRequiredKeyedService<EmitterClient>(name);
+        name is null
+            ? services.GetRequiredService<EmitterClient>()
+            : services.GetRequiredKeyedService<EmitterClient>(name);
 
-    /// <summary>The client is already connecting when anyone first sees it, so calls wait and publishes queue instead of failing.</summary>
+    /// <summary>
+    /// The client is already connecting when anyone first sees it, so calls wait and publishes queue instead of
+    /// failing.
+    /// </summary>
     public EmitterClient CreateClient(IServiceProvider services)
     {
-        var faults = new SettingFaults(name, sectionPath is null ? ToString() : $"{this}, configured in the section '{sectionPath}',");
+        var faults = new SettingFaults(
+            name, sectionPath is null ? ToString() : $"{this}, configured in the section '{sectionPath}',");
         EmitterOptions options = getOptions(services, faults)
             ?? throw new InvalidOperationException($"{this} has a delegate that returned no options.");
-        options = options with { RetryFirstConnect = true, LoggerFactory = options.LoggerFactory ?? services.GetService<ILoggerFactory>() };
+        options = options with
+        {
+            RetryFirstConnect = true,
+            LoggerFactory = options.LoggerFactory ?? services.GetService<ILoggerFactory>(),
+        };
 
         EmitterClient client;
         try

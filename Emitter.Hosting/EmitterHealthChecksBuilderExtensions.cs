@@ -6,13 +6,18 @@ namespace Microsoft.Extensions.DependencyInjection;
 /// <summary>Adds a health check for a registered Emitter client.</summary>
 public static class EmitterHealthChecksBuilderExtensions
 {
-    /// <summary>Adds a check, named <c>emitter</c> or <c>emitter:clientName</c>, that is healthy while the client is connected.</summary>
+    /// <summary>
+    /// Adds a check, named <c>emitter</c> or <c>emitter:clientName</c>, that is healthy while the client is connected.
+    /// </summary>
     /// <param name="builder">The application's health checks.</param>
     /// <param name="clientName">The name given to <c>AddKeyedEmitter</c>, or null for the default client.</param>
-    /// <param name="failureStatus">What to report while it is not connected. Default <see cref="HealthStatus.Unhealthy"/>.</param>
+    /// <param name="failureStatus">
+    /// What to report while it is not connected. Default <see cref="HealthStatus.Unhealthy"/>.
+    /// </param>
     /// <param name="tags">Tags to select the check by.</param>
     public static IHealthChecksBuilder AddEmitter(
-        this IHealthChecksBuilder builder, string? clientName = null, HealthStatus? failureStatus = null, IEnumerable<string>? tags = null)
+        this IHealthChecksBuilder builder, string? clientName = null, HealthStatus? failureStatus = null,
+        IEnumerable<string>? tags = null)
     {
         ArgumentNullException.ThrowIfNull(builder);
         return builder.Add(new HealthCheckRegistration(

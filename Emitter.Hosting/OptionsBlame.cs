@@ -1,6 +1,9 @@
 namespace Emitter.Hosting;
 
-/// <summary>Finds the setting that a client refused. Its messages name theirs, except those about an endpoint or a part of the will.</summary>
+/// <summary>
+/// Finds the setting that a client refused. Its messages name theirs, except those about an endpoint or a part of the
+/// will.
+/// </summary>
 internal static class OptionsBlame
 {
     private static readonly EmitterOptions Sound = new() { Endpoints = ["localhost"] };
@@ -25,7 +28,8 @@ internal static class OptionsBlame
     private static IEnumerable<(string Setting, EmitterOptions Alone)> Suspects(EmitterOptions options)
     {
         for (int i = 0; i < options.Endpoints?.Count; i++)
-            yield return (options.Endpoints.Count == 1 ? "Endpoints" : $"Endpoints:{i}", Sound with { Endpoints = [options.Endpoints[i]] });
+            yield return (options.Endpoints.Count == 1 ? "Endpoints" : $"Endpoints:{i}",
+                Sound with { Endpoints = [options.Endpoints[i]] });
         yield return ("Will", Sound with { Will = options.Will });
     }
 

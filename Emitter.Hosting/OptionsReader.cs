@@ -1,6 +1,8 @@
 namespace Emitter.Hosting;
 
-/// <summary>Maps settings to <see cref="EmitterOptions"/>. Whether the values make sense is the client's to say.</summary>
+/// <summary>
+/// Maps settings to <see cref="EmitterOptions"/>. Whether the values make sense is the client's to say.
+/// </summary>
 internal static class OptionsReader
 {
     private static readonly EmitterOptions Defaults = new();
@@ -34,13 +36,15 @@ internal static class OptionsReader
                 "cannot be turned off: nothing would ever connect the client if the broker were down at start");
         }
         settings.RejectUnknown(
-            nameof(Defaults.Tls), nameof(Defaults.UsernameProvider), nameof(Defaults.SynchronizationContext), nameof(Defaults.LoggerFactory),
+            nameof(Defaults.Tls), nameof(Defaults.UsernameProvider), nameof(Defaults.SynchronizationContext),
+            nameof(Defaults.LoggerFactory),
             nameof(Defaults.TimeProvider));
         return options;
     }
 
     private static LastWill ReadWill(Settings will) =>
-        new(will.RequiredText(nameof(LastWill.Key)), will.RequiredText(nameof(LastWill.Channel)), will.Text(nameof(LastWill.Payload)) ?? "")
+        new(will.RequiredText(nameof(LastWill.Key)), will.RequiredText(nameof(LastWill.Channel)),
+            will.Text(nameof(LastWill.Payload)) ?? "")
         {
             Retain = will.Flag(nameof(LastWill.Retain)) ?? false,
         };

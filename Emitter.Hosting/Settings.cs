@@ -5,12 +5,13 @@ using Microsoft.Extensions.Configuration;
 namespace Emitter.Hosting;
 
 /// <summary>
-/// Reads one configuration section strictly. The standard binder would pass over a text where a list belongs,
-/// take "30" for thirty days, and quote a malformed value, which may be a key, in its error.
+/// Reads one configuration section strictly. The configuration binder, generated or not, would pass over a text where a
+/// list belongs, take "30" for thirty days, and quote a malformed value, which may be a key, in its error.
 /// </summary>
 internal sealed class Settings
 {
-    private static readonly string[] DurationFormats = [@"h\:mm\:ss", @"h\:mm\:ss\.FFFFFFF", @"d\.hh\:mm\:ss", @"d\.hh\:mm\:ss\.FFFFFFF"];
+    private static readonly string[] DurationFormats =
+        [@"h\:mm\:ss", @"h\:mm\:ss\.FFFFFFF", @"d\.hh\:mm\:ss", @"d\.hh\:mm\:ss\.FFFFFFF"];
 
     private readonly IConfiguration _section;
     private readonly SettingFaults _faults;
@@ -18,7 +19,8 @@ internal sealed class Settings
 
     public Settings(IConfiguration section, SettingFaults faults)
     {
-        (_section, _faults) = (section, faults);
+        _section = section;
+        _faults = faults;
         if (section is IConfigurationSection { Value.Length: > 0 } single)
             Reject(single, "must be a section with settings inside, not a single value");
     }
@@ -33,20 +35,24 @@ internal sealed class Settings
         return ValueOf(setting) ?? "";
     }
 
-    public bool? Flag(string name) => Parse<bool>(name, "true or false", text => bool.TryParse(text, out bool flag) ? flag : null);
+    public bool? Flag(string name) =>
+        Parse<bool>(name, "true or false", text => bool.TryParse(text, out bool flag) ? flag : null);
 
     public T? Number<T>(string name)
         where T : struct, IBinaryInteger<T>, IMinMaxValue<T> =>
         Parse<T>(name, $"a whole number of at most {T.MaxValue}, in digits alone",
             text => T.TryParse(text, NumberStyles.Integer, CultureInfo.InvariantCulture, out T number) ? number : null);
 
-    public TimeSpan? Duration(string name) => Parse<TimeSpan>(name, "a duration as hours:minutes:seconds, such as 00:00:30 or 00:00:00.250",
-        text => TimeSpan.TryParseExact(text, DurationFormats, CultureInfo.InvariantCulture, out TimeSpan duration) ? duration : null);
+    public TimeSpan? Duration(string name) =>
+        Parse<TimeSpan>(name, "a duration as hours:minutes:seconds, such as 00:00:30 or 00:00:00.250",
+        text => TimeSpan.TryParseExact(
+            text, DurationFormats, CultureInfo.InvariantCulture, out TimeSpan duration) ? duration : null);
 
     public T? Choice<T>(string name)
         where T : struct, Enum =>
         Parse<T>(name, string.Join(" or ", Enum.GetNames<T>()),
-            text => Enum.GetNames<T>().Contains(text, StringComparer.OrdinalIgnoreCase) ? Enum.Parse<T>(text, ignoreCase: true) : null);
+            text => Enum.GetNames<T>().Contains(text, StringComparer.OrdinalIgnoreCase) ? Enum.Parse<T>(
+                text, ignoreCase: true) : null);
 
     public Uri? Address(string name)
     {
@@ -58,7 +64,9 @@ internal sealed class Settings
         return address;
     }
 
-    /// <summary>A list, or one text with commas between the items, which is what fits in an environment variable.</summary>
+    /// <summary>
+    /// A list, or one text with commas between the items, which is what fits in an environment variable.
+    /// </summary>
     public string[] List(string name)
     {
         IConfigurationSection setting = Find(name);
@@ -67,14 +75,16 @@ internal sealed class Settings
             return [.. items.Select(item => ValueOf(item) ?? "")];
         if (items.Length > 0)
         {
-            Reject(setting, "is a list in one configuration source and a single value in another, so neither overrides the other. "
+            Reject(setting,
+                "is a list in one configuration source and a single value in another, so neither overrides the other. "
                 + "Use one form in both");
         }
         return setting.Value.Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries);
     }
 
     public Dictionary<string, string>? Map(string name) =>
-        Section(name, map => map._section.GetChildren().ToDictionary(entry => entry.Key, entry => map.Text(entry.Key) ?? ""));
+        Section(name,
+            map => map._section.GetChildren().ToDictionary(entry => entry.Key, entry => map.Text(entry.Key) ?? ""));
 
     /// <summary>Null if there is nothing in it.</summary>
     public T? Section<T>(string name, Func<Settings, T> read)
@@ -103,7 +113,8 @@ internal sealed class Settings
                 Reject(setting, "can only be set in code: pass a delegate after the section");
                 continue;
             }
-            Reject(setting, hasListedKnown ? "is not a setting" : $"is not a setting (there are {string.Join(", ", _known)})");
+            Reject(setting,
+                hasListedKnown ? "is not a setting" : $"is not a setting (there are {string.Join(", ", _known)})");
             hasListedKnown = true;
         }
     }

@@ -5,68 +5,69 @@ using Emitter.Outbox.Storage;
 namespace Emitter.Outbox;
 
 /// <summary>
-/// A queue in a file, whose messages are published in the background, in order and at least once, whenever the client is connected.
-/// It is safe to use from any thread. A bad argument throws <see cref="ArgumentException"/>, and any other failure is an
-/// <see cref="EmitterException"/>.
+/// A queue in a file, whose messages are published in the background, in order and at least once, whenever the client
+/// is connected. It is safe to use from any thread. A bad argument throws <see cref="ArgumentException"/>, and any
+/// other failure is an <see cref="EmitterException"/>.
 /// </summary>
 public sealed class EmitterOutbox : IAsyncDisposable
 {
-    private readonly Intake _intake;
+    private readonly EnqueueCheck _check;
     private readonly StoreThread _store;
     private readonly Drain _drain;
     private readonly ErrorReporter _errors;
     private readonly Lazy<Task> _disposal;
 
-    private EmitterOutbox(EmitterClient client, OutboxOptions options, Intake intake, MessageStore store, ErrorReporter errors)
+    private EmitterOutbox(
+        EmitterClient client, OutboxOptions options, EnqueueCheck check, MessageStore store, ErrorReporter errors)
     {
-        var changed = new Pulse();
-        (_intake, _errors) = (intake, errors);
+        var changed = new ChangeNotifier();
+        _check = check;
+        _errors = errors;
         _store = new StoreThread(store, changed);
-        _drain = new Drain(client, options, intake.Keys, _store, changed, errors);
+        _drain = new Drain(client, options, check.Keys, _store, changed, errors);
         _disposal = new Lazy<Task>(CloseAsync);
     }
 
     /// <summary>
-    /// A failure that no call is waiting for: a refused key, a stalled drain, trouble with the file, or messages that were set aside,
-    /// dropped or expired. It is logged too. The first handler to be attached also gets those from before.
+    /// A failure that no call is waiting for: a refused key, a stalled drain, trouble with the file, or messages that
+    /// were set aside, dropped or expired. It is logged too. The first handler to be attached also gets those from
+    /// before.
     /// </summary>
     public event EventHandler<EmitterException>? Error
     {
-        add
-        {
-            Handlers += value;
-            _errors.StartRaising(this, () => Handlers);
-        }
-        remove => Handlers -= value;
+        add => _errors.AddHandler(this, value);
+        remove => _errors.RemoveHandler(value);
     }
-
-    private event EventHandler<EmitterException>? Handlers;
 
     /// <summary>What it holds now, and what has left it since it was opened.</summary>
     public OutboxCounts Counts => _store.Counts;
 
     /// <summary>
-    /// The names of the keys that the broker refuses, or whose provider fails. Their messages stay pending while the others go on.
+    /// The names of the keys that the broker refuses, or whose provider fails. Their messages stay pending while the
+    /// others go on.
     /// </summary>
-    public IReadOnlyList<string> HeldKeys => [.. _intake.Keys.Values.Where(key => key.Trouble is not null).Select(key => key.Name)];
+    public IReadOnlyList<string> HeldKeys =>
+        [.. _check.Keys.Values.Where(key => key.Trouble is not null).Select(key => key.Name)];
 
     /// <summary>
-    /// Opens or creates the file, checks it, and starts to drain it. The client need not be connected, and stays the caller's to
-    /// connect and dispose.
+    /// Opens or creates the file, checks it, and starts to drain it. The client need not be connected, and stays the
+    /// caller's to connect and dispose.
     /// </summary>
     /// <exception cref="EmitterException">
-    /// With the kind <see cref="EmitterErrorKind.Storage"/>: the file is in use, corrupt, newer or no outbox. It is left as it was.
+    /// With the kind <see cref="EmitterErrorKind.Storage"/>: the file is in use, corrupt, newer or no outbox. It is
+    /// left as it was.
     /// </exception>
-    public static async Task<EmitterOutbox> OpenAsync(EmitterClient client, OutboxOptions options, CancellationToken cancellationToken = default)
+    public static async Task<EmitterOutbox> OpenAsync(
+        EmitterClient client, OutboxOptions options, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(client);
         ArgumentNullException.ThrowIfNull(options);
         ObjectDisposedException.ThrowIf(client.State == ConnectionState.Disposed, client);
-        var intake = new Intake(client.Options, options);
-        var errors = new ErrorReporter(client.Options);
-        MessageStore store = await Task.Run(
-            () => MessageStore.Open(options, intake.Keys.Keys, client.Options.TimeProvider, errors), cancellationToken).ConfigureAwait(false);
-        return new EmitterOutbox(client, options, intake, store, errors);
+        var check = new EnqueueCheck(client, options);
+        var errors = new ErrorReporter(client);
+        MessageStore Open() => MessageStore.Open(options, check.Keys.Keys, client.Options.TimeProvider, errors);
+        MessageStore store = await Task.Run(Open, cancellationToken).ConfigureAwait(false);
+        return new EmitterOutbox(client, options, check, store, errors);
     }
 
     /// <summary>
@@ -76,40 +77,56 @@ public sealed class EmitterOutbox : IAsyncDisposable
     /// <param name="keyName">A name in <see cref="OutboxOptions.Keys"/>.</param>
     /// <param name="channel">Where to publish.</param>
     /// <param name="payload">What to publish.</param>
-    /// <param name="options">The ttl counts from now. <see cref="PublishOptions.Delivery"/> is ignored: it is always at least once.</param>
-    /// <param name="cancellationToken">Withdraws the message unless it is being written. If the call is cancelled, nothing was queued.</param>
+    /// <param name="options">
+    /// The ttl counts from now. <see cref="PublishOptions.Delivery"/> is ignored: it is always at least once.
+    /// </param>
+    /// <param name="cancellationToken">
+    /// Withdraws the message unless it is being written. If the call is cancelled, nothing was queued.
+    /// </param>
     public Task EnqueueAsync(
         string keyName, string channel, ReadOnlyMemory<byte> payload, PublishOptions? options = null,
         CancellationToken cancellationToken = default) =>
-        _store.AddAsync(_intake.Accept(keyName, channel, payload.Span, options), cancellationToken);
-
-    /// <summary>Queues text as UTF-8, and completes once it is on disk. Messages are queued in the order of the calls.</summary>
-    public Task EnqueueAsync(
-        string keyName, string channel, string text, PublishOptions? options = null, CancellationToken cancellationToken = default) =>
-        _store.AddAsync(_intake.Accept(keyName, channel, text, options), cancellationToken);
+        _store.AddAsync(_check.Accept(keyName, channel, payload.Span, options), cancellationToken);
 
     /// <summary>
-    /// Waits until nothing is pending. Otherwise it throws with the kind <see cref="EmitterErrorKind.Timeout"/>, and says what holds
-    /// the messages up.
+    /// Queues text as UTF-8, and completes once it is on disk. Messages are queued in the order of the calls.
+    /// </summary>
+    public Task EnqueueAsync(
+        string keyName, string channel, string text, PublishOptions? options = null,
+        CancellationToken cancellationToken = default) =>
+        _store.AddAsync(_check.Accept(keyName, channel, text, options), cancellationToken);
+
+    /// <summary>
+    /// Waits until nothing is pending. Otherwise it throws with the kind <see cref="EmitterErrorKind.Timeout"/>, and
+    /// says what holds the messages up.
     /// </summary>
     /// <param name="timeout">
-    /// Unset, the client's <see cref="EmitterOptions.OperationTimeout"/>. It may be <see cref="Timeout.InfiniteTimeSpan"/>.
+    /// Unset, the client's <see cref="EmitterOptions.OperationTimeout"/>. It may be
+    /// <see cref="Timeout.InfiniteTimeSpan"/>.
     /// </param>
     /// <param name="cancellationToken">Ends the wait. The drain goes on.</param>
     public Task WaitUntilDrainedAsync(TimeSpan? timeout = null, CancellationToken cancellationToken = default) =>
         _drain.WaitUntilEmptyAsync(timeout, cancellationToken);
 
-    /// <summary>Lists the set-aside messages, oldest first, reading a page at a time. They may be retried or discarded meanwhile.</summary>
-    public async IAsyncEnumerable<SetAsideMessage> GetSetAsideAsync([EnumeratorCancellation] CancellationToken cancellationToken = default)
+    /// <summary>
+    /// Lists the set-aside messages, oldest first, reading a page at a time. They may be retried or discarded
+    /// meanwhile.
+    /// </summary>
+    public async IAsyncEnumerable<SetAsideMessage> GetSetAsideAsync(
+        [EnumeratorCancellation] CancellationToken cancellationToken = default)
     {
         // A retried message that is set aside again has a higher id, and must not keep the listing going.
         long last = await _store.RunAsync(store => store.SetAside.LastId(), cancellationToken).ConfigureAwait(false);
         long after = 0;
-        while (await _store.RunAsync(store => store.SetAside.List(after, last), cancellationToken).ConfigureAwait(false) is [.., var end] page)
+        while (true)
         {
+            List<SetAsideMessage> page = await _store
+                .RunAsync(store => store.SetAside.List(after, last), cancellationToken).ConfigureAwait(false);
+            if (page.Count == 0)
+                yield break;
             foreach (SetAsideMessage message in page)
                 yield return message;
-            after = end.Id;
+            after = page[^1].Id;
         }
     }
 
@@ -130,8 +147,8 @@ public sealed class EmitterOutbox : IAsyncDisposable
         _store.RunAsync(store => store.SetAside.Discard(0, long.MaxValue), cancellationToken);
 
     /// <summary>
-    /// Waits for the answers to what is on its way, within <see cref="EmitterOptions.FlushTimeout"/>, finishes the enqueues
-    /// in progress and closes the file. Pending messages stay in it for the next open.
+    /// Waits for the answers to what is on its way, within <see cref="EmitterOptions.FlushTimeout"/>, finishes the
+    /// enqueues in progress and closes the file. Pending messages stay in it for the next open.
     /// </summary>
     public ValueTask DisposeAsync() => new(_disposal.Value);
 
@@ -139,6 +156,6 @@ public sealed class EmitterOutbox : IAsyncDisposable
     {
         await _drain.DisposeAsync().ConfigureAwait(false);
         await _store.DisposeAsync().ConfigureAwait(false);
-        _errors.Close();
+        await _errors.CloseAsync().ConfigureAwait(false);
     }
 }

@@ -1,73 +1,70 @@
-using System.Threading.Channels;
 using Emitter.Diagnostics;
+using Emitter.Dispatch;
 using Microsoft.Extensions.Logging;
 
 namespace Emitter.Outbox;
 
-/// <summary>Logs failures that no call waits for, and carries them to the Error event, away from the drain and the file's thread.</summary>
-internal sealed partial class ErrorReporter(EmitterOptions client)
+/// <summary>Logs failures that no call waits for, and raises the Error event as the client raises its own.</summary>
+internal sealed partial class ErrorReporter
 {
-    private const int MaxWaiting = 1000;
+    private const int MaxEarlyErrors = 1000;
 
-    private readonly ILogger _logger = SafeLogger.From(client.LoggerFactory, "Emitter.Outbox");
-    private readonly Channel<EmitterException> _waiting = Channel.CreateBounded<EmitterException>(
-        new BoundedChannelOptions(MaxWaiting) { FullMode = BoundedChannelFullMode.DropOldest });
+    private readonly ILogger _logger;
+    private readonly Dispatcher _dispatcher;
 
-    private int _isRaising;
+    // The drain starts before anyone can attach a handler, so errors are kept until the first is there.
+    private readonly Queue<EmitterException> _early = new();
+    private EventHandler<EmitterException>? _handlers;
+    private object? _sender;
+
+    public ErrorReporter(EmitterClient client)
+    {
+        _logger = SafeLogger.From(client.Options.LoggerFactory, "Emitter.Outbox");
+
+        // Not the client's instance, which stops with the client, while the outbox goes on.
+        Telemetry telemetry = client.Core.Connection.Settings.Telemetry;
+        _dispatcher = new Dispatcher(client.Options.SynchronizationContext, _logger, telemetry, Raise);
+    }
 
     public void Report(EmitterException error)
     {
         LogFailure(_logger, error, error.Kind, error.Message);
-        _waiting.Writer.TryWrite(error);
+        lock (_early)
+        {
+            if (_sender is not null)
+            {
+                _dispatcher.Post(() => Raise(error));
+                return;
+            }
+            if (_early.Count == MaxEarlyErrors)
+                _early.Dequeue();
+            _early.Enqueue(error);
+        }
     }
 
-    /// <summary>The drain starts before anyone can attach a handler, so errors are kept until the first is there.</summary>
-    public void StartRaising(object sender, Func<EventHandler<EmitterException>?> handlers)
+    public void AddHandler(object sender, EventHandler<EmitterException>? handler)
     {
-        if (Interlocked.Exchange(ref _isRaising, 1) == 0)
-            _ = Background.Run(() => RaiseAllAsync(sender, handlers));
+        lock (_early)
+        {
+            _handlers += handler;
+            _sender = sender;
+            foreach (EmitterException error in _early)
+                _dispatcher.Post(() => Raise(error));
+            _early.Clear();
+        }
     }
 
-    public void Close() => _waiting.Writer.TryComplete();
+    public void RemoveHandler(EventHandler<EmitterException>? handler)
+    {
+        lock (_early)
+            _handlers -= handler;
+    }
+
+    public Task CloseAsync() => _dispatcher.CloseAsync();
 
     [LoggerMessage(1, LogLevel.Error, "{Kind}: {Reason}")]
     private static partial void LogFailure(ILogger logger, Exception error, EmitterErrorKind kind, string reason);
 
-    private async Task RaiseAllAsync(object sender, Func<EventHandler<EmitterException>?> handlers)
-    {
-        await foreach (EmitterException error in _waiting.Reader.ReadAllAsync().ConfigureAwait(false))
-        {
-            foreach (EventHandler<EmitterException> handler in (handlers()?.GetInvocationList() ?? []).Cast<EventHandler<EmitterException>>())
-            {
-                try
-                {
-                    await RunOnContextAsync(() => handler(sender, error)).ConfigureAwait(false);
-                }
-                catch (Exception thrown)
-                {
-                    LogFailure(_logger, thrown, EmitterErrorKind.HandlerFailed, "A handler of the Error event threw.");
-                }
-            }
-        }
-    }
-
-    private Task RunOnContextAsync(Action action)
-    {
-        if (client.SynchronizationContext is not { } context)
-            return Task.Run(action);
-        var done = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
-        context.Post(_ =>
-        {
-            try
-            {
-                action();
-                done.SetResult();
-            }
-            catch (Exception error)
-            {
-                done.SetException(error);
-            }
-        }, null);
-        return done.Task;
-    }
+    private void Raise(EmitterException error) =>
+        _dispatcher.Raise(_handlers, handler => handler(_sender, error), isErrorEvent: true);
 }

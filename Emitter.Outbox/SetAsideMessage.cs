@@ -3,13 +3,19 @@ using Emitter.Outbox.Storage;
 
 namespace Emitter.Outbox;
 
-/// <summary>A message that cannot be delivered as things stand. It stays in the file until it is retried or discarded.</summary>
+/// <summary>
+/// A message that cannot be delivered as things stand. It stays in the file until it is retried or discarded.
+/// </summary>
 public sealed class SetAsideMessage
 {
     private readonly QueuedMessage _message;
 
-    internal SetAsideMessage(QueuedMessage message, SetAsideReason reason, string detail) =>
-        (_message, Reason, Detail) = (message, reason, detail);
+    internal SetAsideMessage(QueuedMessage message, SetAsideReason reason, string detail)
+    {
+        _message = message;
+        Reason = reason;
+        Detail = detail;
+    }
 
     /// <summary>What to retry or discard it by.</summary>
     public long Id => _message.Id;
@@ -28,7 +34,9 @@ public sealed class SetAsideMessage
 
     /// <summary>When it was first enqueued.</summary>
     public DateTimeOffset EnqueuedAt => DateTimeOffset.FromUnixTimeMilliseconds(Math.Clamp(
-        _message.EnqueuedAt, DateTimeOffset.MinValue.ToUnixTimeMilliseconds(), DateTimeOffset.MaxValue.ToUnixTimeMilliseconds()));
+        _message.EnqueuedAt,
+        DateTimeOffset.MinValue.ToUnixTimeMilliseconds(),
+        DateTimeOffset.MaxValue.ToUnixTimeMilliseconds()));
 
     /// <summary>Why it was set aside.</summary>
     public SetAsideReason Reason { get; }

@@ -3,7 +3,9 @@ using System.Runtime.InteropServices;
 
 namespace Emitter.Tests.OutboxChild;
 
-/// <summary>Makes the kernel refuse this process's writes beyond a file size, as a full disk would. Unix only.</summary>
+/// <summary>
+/// Makes the kernel refuse this process's writes beyond a file size, as a full disk would. Unix only.
+/// </summary>
 internal static class FileSizeLimit
 {
     private const int FileSizeResource = 1;
@@ -16,7 +18,9 @@ internal static class FileSizeLimit
     {
         _survival ??= PosixSignalRegistration.Create(FileSizeExceeded, signal => signal.Cancel = true);
         ulong[] softAndHard = new ulong[2];
-        if (GetLimit(FileSizeResource, softAndHard) != 0 || SetLimit(FileSizeResource, [bytes ?? softAndHard[1], softAndHard[1]]) != 0)
+        if (GetLimit(FileSizeResource, softAndHard) != 0)
+            throw new Win32Exception();
+        if (SetLimit(FileSizeResource, [bytes ?? softAndHard[1], softAndHard[1]]) != 0)
             throw new Win32Exception();
     }
 

@@ -3,9 +3,11 @@ using Emitter;
 using Emitter.Outbox;
 using Emitter.Tests.OutboxChild;
 
-// Takes an endpoint, a file and a channel as arguments, and a key and then commands as lines of input. It ends with its input.
+// Takes an endpoint, a file and a channel as arguments, and a key and then commands as lines of input. It ends with its
+// input.
 await using var client = new EmitterClient(args[0]);
-var options = new OutboxOptions { Path = args[1], Keys = new Dictionary<string, ChannelKey> { ["main"] = Console.ReadLine()! } };
+var options =
+    new OutboxOptions { Path = args[1], Keys = new Dictionary<string, ChannelKey> { ["main"] = Console.ReadLine()! } };
 await using EmitterOutbox outbox = await EmitterOutbox.OpenAsync(client, options);
 Console.WriteLine("open");
 
@@ -39,7 +41,8 @@ async Task RunAsync(string command, string[] rest)
             FileSizeLimit.Set(rest is [string bytes] ? ulong.Parse(bytes, CultureInfo.InvariantCulture) : null);
             break;
         case "stream":
-            await StreamAsync(int.Parse(rest[0], CultureInfo.InvariantCulture), int.Parse(rest[1], CultureInfo.InvariantCulture));
+            await StreamAsync(
+                int.Parse(rest[0], CultureInfo.InvariantCulture), int.Parse(rest[1], CultureInfo.InvariantCulture));
             break;
         default:
             throw new ArgumentException($"Unknown command '{command}'.");
@@ -51,7 +54,8 @@ async Task StreamAsync(int first, int count)
 {
     foreach (int[] numbers in Enumerable.Range(first, count).Chunk(8))
     {
-        Task[] calls = [.. numbers.Select(number => outbox.EnqueueAsync("main", args[2], number.ToString(CultureInfo.InvariantCulture)))];
+        Task[] calls = [.. numbers.Select(
+            number => outbox.EnqueueAsync("main", args[2], number.ToString(CultureInfo.InvariantCulture)))];
         foreach ((Task call, int number) in calls.Zip(numbers))
         {
             await call;

@@ -1,7 +1,7 @@
 namespace Emitter.Outbox.Sending;
 
 /// <summary>Follows the client's state, and gives each connection a token that is cancelled when it ends.</summary>
-internal sealed class ConnectionWatch(EmitterClient client, Pulse changed)
+internal sealed class ConnectionWatch(EmitterClient client, ChangeNotifier changed)
 {
     private volatile CancellationTokenSource? _connection;
 

@@ -1,17 +1,5 @@
 namespace Emitter.Outbox.Sending;
 
-/// <summary>
-/// The broker accepted this message with this key text, after it had refused the channels of all the earlier ones that are still pending.
-/// </summary>
-internal sealed class Witness(string text, long id, CancellationToken connection)
-{
-    /// <summary>
-    /// Whether a further refusal shows that the fault is the message's and not the key's. Another connection may be to a node that sees
-    /// the key differently.
-    /// </summary>
-    public bool Condemns(long refusedId, string? refusedText) => refusedId < id && refusedText == text && !connection.IsCancellationRequested;
-}
-
 /// <summary>One of the application's keys, and what the drain has learnt about it.</summary>
 internal sealed class NamedKey(string name, ChannelKey key)
 {
@@ -24,8 +12,8 @@ internal sealed class NamedKey(string name, ChannelKey key)
     /// <summary>What <see cref="ReadText"/> last found.</summary>
     public string? LastText { get; private set; }
 
-    /// <summary>Belongs to whoever sends with the key: the drain or an inquiry, never both.</summary>
-    public Witness? Witness { get; set; }
+    /// <summary>Belongs to whoever sends with the key: the drain or a key retry, never both.</summary>
+    public KeyAcceptance? Acceptance { get; set; }
 
     /// <summary>Why its messages are held, if they are.</summary>
     public EmitterException? Trouble
@@ -39,7 +27,8 @@ internal sealed class NamedKey(string name, ChannelKey key)
     {
         try
         {
-            return LastText = key.Reveal();
+            LastText = key.Reveal();
+            return LastText;
         }
         catch (InvalidOperationException)
         {

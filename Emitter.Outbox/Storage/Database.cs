@@ -4,7 +4,8 @@ using SQLitePCL;
 namespace Emitter.Outbox.Storage;
 
 /// <summary>
-/// The one connection to the file, with its prepared statements, whose parameters are <c>?1</c>, <c>?2</c> and so on. Not thread-safe.
+/// The one connection to the file, with its prepared statements, whose parameters are <c>?1</c>, <c>?2</c> and so on.
+/// Not thread-safe.
 /// </summary>
 internal sealed class Database : IDisposable
 {
@@ -19,12 +20,13 @@ internal sealed class Database : IDisposable
     {
         Path = path;
 
-        // SQLite's own lock is lost on Unix when anything in the process, such as a backup, closes the file. This one is not.
+        // SQLite's own lock is lost on Unix when anything in the process, such as a backup, closes the file. This one
+        // is not.
         _lock = new FileStream(path + "-lock", FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.None);
         try
         {
-            _connection = new SqliteConnection(
-                new SqliteConnectionStringBuilder { DataSource = path, Pooling = false, DefaultTimeout = 1 }.ToString());
+            var settings = new SqliteConnectionStringBuilder { DataSource = path, Pooling = false, DefaultTimeout = 1 };
+            _connection = new SqliteConnection(settings.ToString());
             _connection.Open();
         }
         catch
@@ -36,12 +38,16 @@ internal sealed class Database : IDisposable
 
     public string Path { get; }
 
-    /// <summary>Closing folds the write-ahead log into the file, which must not happen to one that is not known to be a sound outbox.</summary>
+    /// <summary>
+    /// Closing folds the write-ahead log into the file, which must not happen to one that is not known to be a sound
+    /// outbox.
+    /// </summary>
     public void WriteOnClose(bool allowed) =>
         SqliteException.ThrowExceptionForRC(
             raw.sqlite3_db_config(_connection.Handle, NoCheckpointOnClose, allowed ? 0 : 1, out _), _connection.Handle);
 
-    public SqliteDataReader Query(string sql, params ReadOnlySpan<object?> values) => Prepare(sql, values).ExecuteReader();
+    public SqliteDataReader Query(string sql, params ReadOnlySpan<object?> values) =>
+        Prepare(sql, values).ExecuteReader();
 
     public int Execute(string sql, params ReadOnlySpan<object?> values) => Prepare(sql, values).ExecuteNonQuery();
 
@@ -101,7 +107,8 @@ internal sealed class Database : IDisposable
     {
         if (!_statements.TryGetValue(sql, out SqliteCommand? statement))
         {
-            _statements[sql] = statement = new SqliteCommand(sql, _connection) { CommandTimeout = _connection.DefaultTimeout };
+            statement = new SqliteCommand(sql, _connection) { CommandTimeout = _connection.DefaultTimeout };
+            _statements[sql] = statement;
             for (int i = 1; i <= values.Length; i++)
                 statement.Parameters.Add(new SqliteParameter { ParameterName = $"?{i}" });
         }

@@ -1,6 +1,8 @@
 namespace Emitter.Outbox.Storage;
 
-/// <summary>The open file: its tables, its upkeep, and the reports of what it lost or could not do. Not thread-safe.</summary>
+/// <summary>
+/// The open file: its tables, its upkeep, and the reports of what it lost or could not do. Not thread-safe.
+/// </summary>
 internal sealed class MessageStore : IDisposable
 {
     private readonly Database _database;
@@ -13,7 +15,9 @@ internal sealed class MessageStore : IDisposable
 
     private MessageStore(Database database, OutboxOptions options, TimeProvider time, ErrorReporter errors)
     {
-        (_database, _errors, _ledger) = (database, errors, new Ledger(database));
+        _database = database;
+        _errors = errors;
+        _ledger = new Ledger(database);
         Pending = new PendingTable(database, _ledger, options, time);
         SetAside = new SetAsideTable(database, _ledger);
     }
@@ -36,15 +40,16 @@ internal sealed class MessageStore : IDisposable
         Expired = _ledger.Totals.Expired,
     };
 
-    public static MessageStore Open(OutboxOptions options, IEnumerable<string> keyNames, TimeProvider time, ErrorReporter errors)
+    public static MessageStore Open(
+        OutboxOptions options, IEnumerable<string> keyNames, TimeProvider time, ErrorReporter errors)
     {
         string path = System.IO.Path.GetFullPath(options.Path);
         Database? database = null;
         try
         {
             // SQLite keeps its other files beside a link's target.
-            database = new Database(
-                new FileInfo(path).LinkTarget is null ? path : File.ResolveLinkTarget(path, returnFinalTarget: true)!.FullName);
+            bool isLink = new FileInfo(path).LinkTarget is not null;
+            database = new Database(isLink ? File.ResolveLinkTarget(path, returnFinalTarget: true)!.FullName : path);
             FileFormat.Adopt(database);
             var store = new MessageStore(database, options, time, errors);
             foreach (string name in keyNames)
@@ -58,7 +63,9 @@ internal sealed class MessageStore : IDisposable
         }
     }
 
-    /// <summary>Runs work on the file, and words its failure. A file found to be corrupt is not touched again.</summary>
+    /// <summary>
+    /// Runs work on the file, and words its failure. A file found to be corrupt is not touched again.
+    /// </summary>
     public T Use<T>(Func<MessageStore, T> work)
     {
         if (_corruption is not null)
@@ -76,7 +83,7 @@ internal sealed class MessageStore : IDisposable
         }
     }
 
-    /// <summary>Follows each piece of work: deletes what was struck off, and reports losses.</summary>
+    /// <summary>Follows each piece of work: deletes what was marked done, and reports losses.</summary>
     public void KeepUp()
     {
         ReportLosses();
@@ -115,15 +122,16 @@ internal sealed class MessageStore : IDisposable
         Totals now = _ledger.Totals;
         if (now.Dropped > _whenLastSeen.Dropped && _whenLastSeen.Dropped == _whenLastEmpty.Dropped)
         {
-            _errors.Report(
-                new(EmitterErrorKind.MessagesDropped, "The outbox is full (MaxBytes), and its oldest messages are being dropped. "
+            _errors.Report(new(
+                EmitterErrorKind.MessagesDropped,
+                "The outbox is full (MaxBytes), and its oldest messages are being dropped. "
                 + "Counts.Dropped has the total."));
         }
         if (now.Expired > _whenLastSeen.Expired && _whenLastSeen.Expired == _whenLastEmpty.Expired)
         {
-            _errors.Report(
-                new(EmitterErrorKind.MessagesDropped, "The ttl of messages ran out in the outbox, and they are not sent. "
-                + "Counts.Expired has the total."));
+            _errors.Report(new(
+                EmitterErrorKind.MessagesDropped,
+                "The ttl of messages ran out in the outbox, and they are not sent. Counts.Expired has the total."));
         }
         _whenLastSeen = now;
         if (now.Pending == 0)

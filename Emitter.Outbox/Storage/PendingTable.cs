@@ -2,23 +2,20 @@ using Microsoft.Data.Sqlite;
 
 namespace Emitter.Outbox.Storage;
 
-/// <summary>One read of the queue.</summary>
-/// <param name="Messages">Those wanted, in order.</param>
-/// <param name="ScannedTo">The id to go on after.</param>
-/// <param name="ReachedEnd">Whether nothing came after that.</param>
-internal sealed record Page(List<QueuedMessage> Messages, long ScannedTo, bool ReachedEnd);
-
 /// <summary>The queue itself: its order, its bound and its expiry.</summary>
 internal sealed class PendingTable(Database database, Ledger ledger, OutboxOptions options, TimeProvider time)
 {
     // Passing over a held key's backlog must not keep enqueues waiting.
     private const int MaxScannedRows = 16 * 1024;
-    private const int WitnessBytes = 64 * 1024;
+    private const int MaxBytesOverBound = 64 * 1024;
 
-    private const string Insert = $"INSERT INTO pending ({QueuedMessage.Columns}) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)";
+    private const string Insert =
+        $"INSERT INTO pending ({QueuedMessage.Columns}) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)";
     private const string Scan = $"SELECT id, {QueuedMessage.Columns} FROM pending WHERE id > ?1 ORDER BY id";
+    private const string FindChannel = "SELECT 1 FROM pending WHERE key_name = ?1 AND channel = ?2 LIMIT 1";
     private const string DeleteOldest = "DELETE FROM pending WHERE id = (SELECT min(id) FROM pending) RETURNING size";
-    private const string DeleteExpired = "DELETE FROM pending WHERE id = (SELECT id FROM pending WHERE expires_at <= ?1 LIMIT 1) RETURNING size";
+    private const string DeleteExpired =
+        "DELETE FROM pending WHERE id = (SELECT id FROM pending WHERE expires_at <= ?1 LIMIT 1) RETURNING size";
 
     private long Now => time.GetUtcNow().ToUnixTimeMilliseconds();
 
@@ -30,18 +27,22 @@ internal sealed class PendingTable(Database database, Ledger ledger, OutboxOptio
         return refusals;
     }
 
-    /// <summary>Reads the wanted messages after an id, up to a size but at least one, and strikes off the expired ones that it passes.</summary>
+    /// <summary>
+    /// Reads the wanted messages after an id, up to a size but at least one, and marks the expired ones that it passes
+    /// as done.
+    /// </summary>
     public Page Read(long after, long maxBytes, Func<string, string, bool> wantsKeyAndChannel)
     {
         List<QueuedMessage> messages = [];
-        (long now, long bytes) = (Now, 0);
+        long now = Now;
+        long bytes = 0;
         using SqliteDataReader row = database.Query(Scan, after);
         for (int scanned = 0; row.Read(); scanned++)
         {
             if (bytes >= maxBytes || scanned == MaxScannedRows)
                 return new Page(messages, after, ReachedEnd: false);
             after = row.GetInt64(0);
-            if (ledger.IsStruckOff(after))
+            if (ledger.IsDone(after))
                 continue;
             if (!row.IsDBNull(4) && row.GetInt64(4) <= now && !QueuedMessage.Read(row).IsDamaged)
             {
@@ -58,13 +59,13 @@ internal sealed class PendingTable(Database database, Ledger ledger, OutboxOptio
 
     public void Acknowledge(long id)
     {
-        ledger.StrikeOff(id);
+        ledger.MarkDone(id);
         ledger.Totals.Delivered++;
     }
 
     public void Expire(long id)
     {
-        if (ledger.StrikeOff(id))
+        if (ledger.MarkDone(id))
             ledger.Totals.Expired++;
     }
 
@@ -72,17 +73,19 @@ internal sealed class PendingTable(Database database, Ledger ledger, OutboxOptio
     {
         while (!Fits(message) && TryDelete(DeleteExpired, Now))
             ledger.Totals.Expired++;
-        if (options.Overflow == OutboxOverflow.DropOldest && ledger.Totals.SetAsideBytes + message.Size <= options.MaxBytes)
+        bool droppingCanMakeRoom = ledger.Totals.SetAsideBytes + message.Size <= options.MaxBytes;
+        if (options.Overflow == OutboxOverflow.DropOldest && droppingCanMakeRoom)
         {
             while (!Fits(message) && TryDelete(DeleteOldest))
                 ledger.Totals.Dropped++;
         }
-        if (!Fits(message) && !CouldBearWitness(message))
+        if (!Fits(message) && !CouldProveKeyAlive(message))
         {
             return new(
                 EmitterErrorKind.QueueFull,
                 $"Could not enqueue for '{message.Channel}': the outbox is full ({options.MaxBytes} bytes, MaxBytes), "
-                + $"with {ledger.Totals.Pending} messages pending and {ledger.Totals.SetAside} set aside. Nothing was queued.")
+                + $"with {ledger.Totals.Pending} messages pending and {ledger.Totals.SetAside} set aside. "
+                + "Nothing was queued.")
             { Channel = message.Channel };
         }
 
@@ -93,10 +96,11 @@ internal sealed class PendingTable(Database database, Ledger ledger, OutboxOptio
 
     private bool Fits(QueuedMessage message) => ledger.Totals.Bytes + message.Size <= options.MaxBytes;
 
-    // Refused messages are set aside only once a later one is accepted, so an outbox that they have filled must still let one in.
-    private bool CouldBearWitness(QueuedMessage message) => message.KeyIsRefused
-        && ledger.Totals.Bytes - options.MaxBytes < WitnessBytes
-        && database.Scalar("SELECT 1 FROM pending WHERE key_name = ?1 AND channel = ?2 LIMIT 1", message.KeyName, message.Channel) is null;
+    // Refused messages are set aside only once a later one is accepted, so an outbox that they have filled must still
+    // let one in.
+    private bool CouldProveKeyAlive(QueuedMessage message) => message.KeyIsRefused
+        && ledger.Totals.Bytes - options.MaxBytes < MaxBytesOverBound
+        && database.Scalar(FindChannel, message.KeyName, message.Channel) is null;
 
     private bool TryDelete(string sql, params ReadOnlySpan<object?> values)
     {

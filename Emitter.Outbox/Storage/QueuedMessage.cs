@@ -6,9 +6,12 @@ using Microsoft.Data.Sqlite;
 namespace Emitter.Outbox.Storage;
 
 /// <summary>One row of the file. Times are Unix milliseconds.</summary>
-internal sealed record QueuedMessage(string KeyName, string Channel, long EnqueuedAt, long? ExpiresAt, bool Retain, bool Echo, byte[] Payload)
+internal sealed record QueuedMessage(
+    string KeyName, string Channel, long EnqueuedAt, long? ExpiresAt, bool Retain, bool Echo, byte[] Payload)
 {
-    /// <summary>What both tables hold after the id, in the order of <see cref="ToRow"/> and <see cref="Read"/>.</summary>
+    /// <summary>
+    /// What both tables hold after the id, in the order of <see cref="ToRow"/> and <see cref="Read"/>.
+    /// </summary>
     public const string Columns = "key_name, channel, enqueued_at, expires_at, retain, echo, size, checksum, payload";
 
     private const int RowOverhead = 64;
@@ -56,7 +59,8 @@ internal sealed record QueuedMessage(string KeyName, string Channel, long Enqueu
     // SQLite checks its own structure, but not what the rows hold.
     private long Checksum()
     {
-        string header = FormattableString.Invariant($"{KeyName} {Channel} {EnqueuedAt} {ExpiresAt} {(Retain ? 1 : 0)} {(Echo ? 1 : 0)} ");
+        string header = FormattableString.Invariant(
+            $"{KeyName} {Channel} {EnqueuedAt} {ExpiresAt} {(Retain ? 1 : 0)} {(Echo ? 1 : 0)} ");
         return ~Crc32C(Crc32C(uint.MaxValue, Encoding.UTF8.GetBytes(header)), Payload);
     }
 }

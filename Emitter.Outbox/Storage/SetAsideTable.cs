@@ -2,9 +2,6 @@ using Microsoft.Data.Sqlite;
 
 namespace Emitter.Outbox.Storage;
 
-/// <summary>A decision to set a message aside.</summary>
-internal sealed record Rejection(QueuedMessage Message, SetAsideReason Reason, string Detail, int Status = 0);
-
 /// <summary>The messages that wait for the application, and their ways in and out.</summary>
 internal sealed class SetAsideTable(Database database, Ledger ledger)
 {
@@ -12,9 +9,11 @@ internal sealed class SetAsideTable(Database database, Ledger ledger)
     private const string MoveIn = $"INSERT INTO set_aside (id, reason, detail, {Columns}) SELECT id, ?2, ?3, "
         + $"{Columns} FROM pending WHERE id = ?1";
     private const string CopyToBack = $"INSERT INTO pending ({Columns}) SELECT {Columns} FROM set_aside WHERE id = ?1";
-    private const string CopyToOldPlace = $"INSERT INTO pending (id, {Columns}) SELECT id, {Columns} FROM set_aside WHERE id = ?1";
+    private const string CopyToOldPlace =
+        $"INSERT INTO pending (id, {Columns}) SELECT id, {Columns} FROM set_aside WHERE id = ?1";
     private const string InRange = "SELECT id, size FROM set_aside WHERE id BETWEEN ?1 AND ?2 ORDER BY id";
-    private const string OfUnknownKey = "SELECT id, size FROM set_aside WHERE id >= ?1 AND reason = ?2 AND key_name = ?3 ORDER BY id";
+    private const string OfUnknownKey =
+        "SELECT id, size FROM set_aside WHERE id >= ?1 AND reason = ?2 AND key_name = ?3 ORDER BY id";
 
     // Bounds a listing's memory and a commit's share of the log.
     private const int BytesPerStep = 1024 * 1024;
@@ -50,9 +49,13 @@ internal sealed class SetAsideTable(Database database, Ledger ledger)
 
     public long Retry(long first, long last) => Remove(CopyToBack, first, from => database.Query(InRange, from, last));
 
-    public long Discard(long first, long last) => Remove(copy: null, first, from => database.Query(InRange, from, last));
+    public long Discard(long first, long last) =>
+        Remove(copy: null, first, from => database.Query(InRange, from, last));
 
-    /// <summary>Puts back what was set aside only for want of this key. It must run before the drain starts, which never looks back.</summary>
+    /// <summary>
+    /// Puts back what was set aside only for want of this key. It must run before the drain starts, which never looks
+    /// back.
+    /// </summary>
     public void Restore(string keyName) =>
         Remove(CopyToOldPlace, 0, from => database.Query(OfUnknownKey, from, (long)SetAsideReason.UnknownKey, keyName));
 
@@ -70,12 +73,15 @@ internal sealed class SetAsideTable(Database database, Ledger ledger)
     private long Remove(string? copy, long from, Func<long, SqliteDataReader> select)
     {
         long removed = 0;
-        while (NextStep(select(from)) is [.., var end] step)
+        while (true)
         {
+            List<(long Id, long Size)> step = NextStep(select(from));
+            if (step.Count == 0)
+                return removed;
             ledger.Commit(() => step.ForEach(row => Remove(copy, row.Id, row.Size)));
-            (removed, from) = (removed + step.Count, end.Id + 1);
+            removed += step.Count;
+            from = step[^1].Id + 1;
         }
-        return removed;
     }
 
     private void Remove(string? copy, long id, long size)

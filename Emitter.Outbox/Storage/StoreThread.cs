@@ -1,8 +1,8 @@
 namespace Emitter.Outbox.Storage;
 
 /// <summary>
-/// Does all work on the file, in the order of the calls, on a thread of its own because a commit blocks until the disk has it.
-/// Enqueues that arrive during one commit share the next.
+/// Does all work on the file, in the order of the calls, on a thread of its own because a commit blocks until the disk
+/// has it. Enqueues that arrive during one commit share the next.
 /// </summary>
 internal sealed class StoreThread : IAsyncDisposable
 {
@@ -18,23 +18,31 @@ internal sealed class StoreThread : IAsyncDisposable
     private readonly Queue<Job> _jobs = new();
     private readonly TaskCompletionSource _ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly MessageStore _store;
-    private readonly Pulse _changed;
+    private readonly ChangeNotifier _changed;
     private volatile OutboxCounts _counts;
     private long _waitingBytes;
     private bool _isClosed;
 
-    public StoreThread(MessageStore store, Pulse changed)
+    public StoreThread(MessageStore store, ChangeNotifier changed)
     {
-        (_store, _changed, _counts) = (store, changed, store.Counts);
+        _store = store;
+        _changed = changed;
+        _counts = store.Counts;
         new Thread(Work) { IsBackground = true, Name = "Emitter outbox" }.UnsafeStart();
     }
 
     public OutboxCounts Counts => _counts;
 
-    public Task AddAsync(QueuedMessage message, CancellationToken cancellationToken) => SubmitAsync(new Job(message, null), cancellationToken);
+    public Task AddAsync(QueuedMessage message, CancellationToken cancellationToken) =>
+        SubmitAsync(new Job(message, null), cancellationToken);
 
     public async Task<T> RunAsync<T>(Func<MessageStore, T> work, CancellationToken cancellationToken = default) =>
         (T)(await SubmitAsync(new Job(null, store => work(store)), cancellationToken).ConfigureAwait(false))!;
+
+    /// <inheritdoc cref="PendingTable.Read"/>
+    public Task<Page> ReadAsync(
+        long after, long maxBytes, Func<string, string, bool> wantsKeyAndChannel, CancellationToken token) =>
+        RunAsync(store => store.Pending.Read(after, maxBytes, wantsKeyAndChannel), token);
 
     public async ValueTask DisposeAsync()
     {
@@ -55,7 +63,8 @@ internal sealed class StoreThread : IAsyncDisposable
             if (job.Message is not null && _waitingBytes > MaxWaitingBytes)
             {
                 throw new EmitterException(
-                    EmitterErrorKind.QueueFull, "Too many enqueues are waiting for the disk. Await them. Nothing was queued.");
+                    EmitterErrorKind.QueueFull,
+                    "Too many enqueues are waiting for the disk. Await them. Nothing was queued.");
             }
             _jobs.Enqueue(job);
             _waitingBytes += job.Bytes;
@@ -70,8 +79,8 @@ internal sealed class StoreThread : IAsyncDisposable
         }
         catch (TimeoutException)
         {
-            throw StorageErrors.Of(
-                _store.Path, $"did not answer within a minute. {(job.TryClaim() ? "Nothing was done." : "The call may still take effect.")}");
+            string outcome = job.TryClaim() ? "Nothing was done." : "The call may still take effect.";
+            throw StorageErrors.Of(_store.Path, $"did not answer within a minute. {outcome}");
         }
     }
 
@@ -135,7 +144,9 @@ internal sealed class StoreThread : IAsyncDisposable
         }
     }
 
-    /// <summary>A message to add, or other work. Either the thread claims it or its caller withdraws it, never both.</summary>
+    /// <summary>
+    /// A message to add, or other work. Either the thread claims it or its caller withdraws it, never both.
+    /// </summary>
     private sealed class Job(QueuedMessage? message, Func<MessageStore, object?>? work)
         : TaskCompletionSource<object?>(TaskCreationOptions.RunContinuationsAsynchronously)
     {

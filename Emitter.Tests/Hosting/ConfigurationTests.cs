@@ -20,8 +20,9 @@ public class ConfigurationTests
         await using LocalBroker broker = await LocalBroker.StartAsync();
         IConfiguration section = Hosts.Section($$"""
             {
-              'Endpoints': ['{{broker.Endpoint}}'], 'username': 'ann', 'Matcher': 'mqtt', 'Reconnect': false, 'RetryFirstConnect': true,
-              'ConnectTimeout': '00:00:11', 'OperationTimeout': '1.02:03:04', 'FlushTimeout': '0:00:03', 'KeepAlive': '00:01:00',
+              'Endpoints': ['{{broker.Endpoint}}'], 'username': 'ann', 'Matcher': 'mqtt', 'Reconnect': false,
+              'RetryFirstConnect': true, 'ConnectTimeout': '00:00:11', 'OperationTimeout': '1.02:03:04',
+              'FlushTimeout': '0:00:03', 'KeepAlive': '00:01:00',
               'KeepAliveTimeout': ' 00:00:05 ', 'ReconnectDelay': '00:00:00.25', 'MaxReconnectDelay': '00:00:07',
               'MaxPacketSize': 4096, 'MaxSendQueueBytes': 5000000000, 'BrokerFlushRate': 0,
               'Will': { 'Key': '{{Key}}', 'Channel': 'a/b', 'Payload': 'gone', 'Retain': true },
@@ -66,10 +67,20 @@ public class ConfigurationTests
 
         EmitterOptions read = await ReadAsync(
             Hosts.Section("{ 'KeepAlive': null, 'Will': {}, 'Username': 'file' }"),
-            (_, options) => options with { Endpoints = [broker.Endpoint], Username = options.Username + "+code", LoggerFactory = log });
+            (_, options) => options with
+            {
+                Endpoints = [broker.Endpoint],
+                Username = options.Username + "+code",
+                LoggerFactory = log,
+            });
 
-        Assert.That(read,
-            Is.EqualTo(new EmitterOptions { Endpoints = read.Endpoints, Username = "file+code", LoggerFactory = log, RetryFirstConnect = true }));
+        Assert.That(read, Is.EqualTo(new EmitterOptions
+        {
+            Endpoints = read.Endpoints,
+            Username = "file+code",
+            LoggerFactory = log,
+            RetryFirstConnect = true,
+        }));
     }
 
     [TestCase("'@'", 1)]
@@ -79,7 +90,8 @@ public class ConfigurationTests
     {
         await using LocalBroker broker = await LocalBroker.StartAsync();
 
-        EmitterOptions read = await ReadAsync(Hosts.Section($"{{ 'Endpoints': {json.Replace("@", broker.Endpoint)} }}"));
+        EmitterOptions read =
+            await ReadAsync(Hosts.Section($"{{ 'Endpoints': {json.Replace("@", broker.Endpoint)} }}"));
 
         Assert.That(read.Endpoints, Is.EqualTo(Enumerable.Repeat(broker.Endpoint, count)));
     }
@@ -132,7 +144,8 @@ public class ConfigurationTests
     [Test]
     public async Task A_single_endpoint_laid_over_a_list_is_not_ignored()
     {
-        IConfiguration section = Hosts.Section("{ 'Endpoints': ['localhost:0'] }", new() { ["Emitter:Endpoints"] = "127.0.0.1:0" });
+        IConfiguration section =
+            Hosts.Section("{ 'Endpoints': ['localhost:0'] }", new() { ["Emitter:Endpoints"] = "127.0.0.1:0" });
 
         Assert.That((await FailureAsync(section)).Message,
             Does.Contain("Emitter:Endpoints is a list in one configuration source and a single value in another"));
@@ -143,20 +156,24 @@ public class ConfigurationTests
     {
         string strays = string.Concat(Enumerable.Range(0, 12).Select(i => $", 'Stray{i}': 1"));
 
-        OptionsValidationException error = await FailureAsync(Hosts.Section($"{{ 'KeepAlive': 5, 'Reconnect': 5 {strays} }}"));
+        OptionsValidationException error =
+            await FailureAsync(Hosts.Section($"{{ 'KeepAlive': 5, 'Reconnect': 5 {strays} }}"));
 
         Assert.That(error.Message,
-            Does.Contain("Emitter:KeepAlive").And.Contain("Emitter:Reconnect").And.Contain("Emitter:Stray0").And.EndWith("and 4 more"));
+            Does.Contain("Emitter:KeepAlive").And.Contain("Emitter:Reconnect").And.Contain("Emitter:Stray0")
+                .And.EndWith("and 4 more"));
     }
 
     [Test]
     public async Task No_option_of_the_client_is_unknown_to_configuration()
     {
-        Dictionary<string, string> all = typeof(EmitterOptions).GetProperties(BindingFlags.Public | BindingFlags.Instance)
+        Dictionary<string, string> all = typeof(EmitterOptions)
+            .GetProperties(BindingFlags.Public | BindingFlags.Instance)
             .ToDictionary(option => $"Emitter:{option.Name}:Inner:Value", _ => "x");
 
         foreach (KeyValuePair<string, string> one in all)
-            Assert.That((await FailureAsync(Hosts.Section("{}", new([one])))).Message, Does.Not.Match(@"Emitter:\w+ is not a setting"));
+            Assert.That((await FailureAsync(Hosts.Section("{}", new([one])))).Message,
+                Does.Not.Match(@"Emitter:\w+ is not a setting"));
     }
 
     [Test]

@@ -17,10 +17,12 @@ public class HealthCheckTests
         proxy.Refusing = true;
         using IHost host = Hosts.Build(services => services.AddClient(proxy.Endpoint).AddHealthChecks().AddEmitter());
         await host.StartAsync();
-        Assert.That((await ReportsAsync(host, "emitter", HealthStatus.Unhealthy)).Description, Is.EqualTo("Connecting."));
+        Assert.That(
+            (await ReportsAsync(host, "emitter", HealthStatus.Unhealthy)).Description, Is.EqualTo("Connecting."));
 
         proxy.Refusing = false;
-        Assert.That((await ReportsAsync(host, "emitter", HealthStatus.Healthy)).Description, Is.EqualTo($"Connected to {proxy.Endpoint}."));
+        Assert.That((await ReportsAsync(host, "emitter", HealthStatus.Healthy)).Description,
+            Is.EqualTo($"Connected to {proxy.Endpoint}."));
 
         await proxy.GoDownAsync(host.Client());
         HealthReportEntry lost = await ReportsAsync(host, "emitter", HealthStatus.Unhealthy);
@@ -28,7 +30,8 @@ public class HealthCheckTests
         Assert.That(lost.Exception, Is.TypeOf<EmitterException>());
 
         await host.StopAsync();
-        Assert.That((await ReportsAsync(host, "emitter", HealthStatus.Unhealthy)).Data["state"], Is.EqualTo("Disposed"));
+        Assert.That(
+            (await ReportsAsync(host, "emitter", HealthStatus.Unhealthy)).Data["state"], Is.EqualTo("Disposed"));
     }
 
     [Test]
@@ -51,7 +54,11 @@ public class HealthCheckTests
     {
         HealthCheckService health = host.Services.GetRequiredService<HealthCheckService>();
         HealthReportEntry entry = default;
-        await Wait.UntilAsync(async () => (entry = (await health.CheckHealthAsync()).Entries[check]).Status == status, $"{check} is {status}");
+        await Wait.UntilAsync(async () =>
+        {
+            entry = (await health.CheckHealthAsync()).Entries[check];
+            return entry.Status == status;
+        }, $"{check} is {status}");
         return entry;
     }
 }

@@ -12,16 +12,19 @@ public class LifetimeTests
     private static readonly string[] Burst = [.. Enumerable.Range(0, 500).Select(i => $"m{i}")];
 
     [Test]
-    public async Task Other_services_use_the_client_at_every_step_whatever_their_order([Values] bool clientFirst, [Values] bool concurrently)
+    public async Task Other_services_use_the_client_at_every_step_whatever_their_order(
+        [Values] bool clientFirst, [Values] bool concurrently)
     {
         await using Rig rig = await Rig.StartAsync();
         Messages got = await ListenAsync(rig);
         using IHost host = Hosts.Build(services =>
         {
-            services.Configure<HostOptions>(options => options.ServicesStartConcurrently = options.ServicesStopConcurrently = concurrently);
+            services.Configure<HostOptions>(
+                options => options.ServicesStartConcurrently = options.ServicesStopConcurrently = concurrently);
             if (clientFirst)
                 services.AddClient(rig.Endpoint);
-            services.AddHostedService(provider => new Announcer(provider.GetRequiredService<EmitterClient>(), rig, concurrently));
+            services.AddHostedService(
+                provider => new Announcer(provider.GetRequiredService<EmitterClient>(), rig, concurrently));
             if (!clientFirst)
                 services.AddClient(rig.Endpoint);
         });
@@ -29,7 +32,8 @@ public class LifetimeTests
         await host.StartAsync();
         await host.StopAsync();
 
-        string[] expected = ["starting", "start", "started", "stopping", .. Burst, .. concurrently ? Array.Empty<string>() : ["stopped"]];
+        string[] expected = ["starting", "start", "started", "stopping", .. Burst,
+            .. concurrently ? Array.Empty<string>() : ["stopped"]];
         await got.WaitAsync(expected.Length);
         Assert.That(got.Texts, Is.EqualTo(expected));
         Assert.That(host.Client().State, Is.EqualTo(ConnectionState.Disposed));
@@ -41,10 +45,12 @@ public class LifetimeTests
         await using Rig rig = await Rig.StartOnLoopbackAsync();
         Messages got = await ListenAsync(rig);
         FaultProxy proxy = await RefusingProxyAsync(rig);
-        using IHost host = Hosts.Build(services => services.AddSingleton<ILoggerFactory>(rig.Log).AddClient(proxy.Endpoint));
+        using IHost host =
+            Hosts.Build(services => services.AddSingleton<ILoggerFactory>(rig.Log).AddClient(proxy.Endpoint));
 
         await host.StartAsync().WaitAsync(Wait.Limit);
-        await rig.Log.WaitAsync(line => line.Text.StartsWith($"Could not connect to {proxy.Endpoint}", StringComparison.Ordinal));
+        await rig.Log.WaitAsync(
+            line => line.Text.StartsWith($"Could not connect to {proxy.Endpoint}", StringComparison.Ordinal));
         Assert.That(host.Client().State, Is.EqualTo(ConnectionState.Connecting));
         await host.Client().PublishAsync(rig.Key, rig.Root + "a", "early");
         proxy.Refusing = false;
@@ -58,7 +64,8 @@ public class LifetimeTests
         await using Rig rig = await Rig.StartOnLoopbackAsync();
         Messages got = await ListenAsync(rig);
         FaultProxy proxy = await RefusingProxyAsync(rig);
-        using IHost host = Hosts.Build(services => services.AddEmitter(_ => Hosts.Options(proxy.Endpoint) with { FlushTimeout = Wait.Limit }));
+        using IHost host = Hosts.Build(
+            services => services.AddEmitter(_ => Hosts.Options(proxy.Endpoint) with { FlushTimeout = Wait.Limit }));
         await host.StartAsync();
         await host.Client().PublishAsync(rig.Key, rig.Root + "a", "last words");
 
@@ -84,7 +91,8 @@ public class LifetimeTests
 
         await host.StopAsync().WaitAsync(Wait.Limit);
 
-        Assert.That(log.Items.Single(line => line.Level == LogLevel.Error).Text, Does.Contain("1 queued messages unsent"));
+        Assert.That(
+            log.Items.Single(line => line.Level == LogLevel.Error).Text, Does.Contain("1 queued messages unsent"));
     }
 
     [Test]
@@ -145,9 +153,11 @@ public class LifetimeTests
     [Test]
     public void A_second_client_under_the_same_name_is_refused()
     {
-        IServiceCollection services = new ServiceCollection().AddClient("localhost").AddKeyedEmitter("a", _ => Hosts.Options("localhost"));
+        IServiceCollection services =
+            new ServiceCollection().AddClient("localhost").AddKeyedEmitter("a", _ => Hosts.Options("localhost"));
 
-        Assert.That(() => services.AddClient("localhost"), Throws.InvalidOperationException.With.Message.Contains("AddKeyedEmitter"));
+        Assert.That(() => services.AddClient("localhost"),
+            Throws.InvalidOperationException.With.Message.Contains("AddKeyedEmitter"));
         Assert.That(() => services.AddKeyedEmitter("a", _ => Hosts.Options("localhost")),
             Throws.InvalidOperationException.With.Message.Contains("'a'"));
     }
@@ -186,7 +196,8 @@ public class LifetimeTests
         public Task StopAsync(CancellationToken cancellationToken) => PublishBurstAsync(client, rig);
 
         // A host that stops services concurrently runs this step beside the client's own.
-        public Task StoppedAsync(CancellationToken cancellationToken) => stopsConcurrently ? Task.CompletedTask : SayAsync("stopped");
+        public Task StoppedAsync(CancellationToken cancellationToken) =>
+            stopsConcurrently ? Task.CompletedTask : SayAsync("stopped");
 
         private Task SayAsync(string text) => client.PublishAsync(rig.Key, rig.Root + "a", text).AsTask();
     }

@@ -16,10 +16,12 @@ public class ArgumentTests
     [TestCase("main", "a", 1, -1, "ttl")]
     [TestCase("mian", "a", 1, 0, "No key is named 'mian'")]
     [TestCase("KEY", "a", 1, 0, "No key is named '[hidden]'")]
-    public async Task A_bad_message_is_refused_at_enqueue(string keyName, string channel, int bytes, int ttl, string cause)
+    public async Task A_bad_message_is_refused_at_enqueue(
+        string keyName, string channel, int bytes, int ttl, string cause)
     {
         await using OutboxRig rig = await StartAsync();
-        EmitterOutbox outbox = await rig.OpenAsync(rig.Rig.Create(), configure: options => options with { MaxBytes = 4000 });
+        EmitterOutbox outbox =
+            await rig.OpenAsync(rig.Rig.Create(), configure: options => options with { MaxBytes = 4000 });
         string key = rig.Rig.Key.Reveal();
 
         ArgumentException error = await Wait.FailureAsync<ArgumentException>(
@@ -42,7 +44,8 @@ public class ArgumentTests
 
         await Wait.FailureAsync<ArgumentException>(
             () => rig.Rig.Admin.PublishAsync(rig.Rig.Key, channel, new byte[largest + 1], Rig.Stored).AsTask());
-        await Wait.FailureAsync<ArgumentException>(() => outbox.EnqueueAsync("main", channel, new byte[largest + 1], Rig.Stored));
+        await Wait.FailureAsync<ArgumentException>(
+            () => outbox.EnqueueAsync("main", channel, new byte[largest + 1], Rig.Stored));
         await outbox.EnqueueAsync("main", channel, new byte[largest], Rig.Stored);
 
         Assert.That((await rig.DrainedAsync(outbox)).Single(), Has.Length.EqualTo(largest));
@@ -69,8 +72,9 @@ public class ArgumentTests
 
         foreach ((Func<OutboxOptions, OutboxOptions> spoil, string cause) in cases)
         {
-            Assert.That((await Wait.FailureAsync<ArgumentException>(() => rig.OpenAsync(rig.Rig.Admin, configure: spoil))).Message,
-                Does.Contain(cause));
+            ArgumentException error =
+                await Wait.FailureAsync<ArgumentException>(() => rig.OpenAsync(rig.Rig.Admin, configure: spoil));
+            Assert.That(error.Message, Does.Contain(cause));
         }
         Assert.That(rig.Path, Does.Not.Exist);
     }
@@ -81,7 +85,8 @@ public class ArgumentTests
         await using OutboxRig rig = await StartAsync();
         EmitterOutbox outbox = await rig.OpenAsync(rig.Rig.Admin);
         using var cancel = new CancellationTokenSource();
-        Task Enqueue(string text) => outbox.EnqueueAsync("main", rig.Rig.Root + "a", text, cancellationToken: cancel.Token);
+        Task Enqueue(string text) =>
+            outbox.EnqueueAsync("main", rig.Rig.Root + "a", text, cancellationToken: cancel.Token);
 
         Task[] calls = [.. Numbers(0, 2000).Select(Enqueue)];
         await cancel.CancelAsync();
@@ -96,8 +101,9 @@ public class ArgumentTests
     {
         await using OutboxRig rig = await StartAsync();
         rig.Rig.Expect(EmitterErrorKind.Refused);
-        EmitterOutbox outbox = rig.Rig.Own(await EmitterOutbox.OpenAsync(
-            rig.Rig.Admin, new OutboxOptions { Path = rig.Path, Keys = new Dictionary<string, ChannelKey> { ["main"] = Rig.UnknownKey, ["other"] = Rig.UnknownKey } }));
+        var keys = new Dictionary<string, ChannelKey> { ["main"] = Rig.UnknownKey, ["other"] = Rig.UnknownKey };
+        var options = new OutboxOptions { Path = rig.Path, Keys = keys };
+        EmitterOutbox outbox = rig.Rig.Own(await EmitterOutbox.OpenAsync(rig.Rig.Admin, options));
         await rig.EnqueueAsync(outbox, "a", "1");
         await rig.Rig.Log.WaitAsync(line => line.Text.Contains("'main'", StringComparison.Ordinal));
 

@@ -16,7 +16,8 @@ public class BoundTests
     {
         await using OutboxRig rig = await StartAsync();
         EmitterClient client = rig.Rig.Create();
-        EmitterOutbox outbox = await rig.OpenAsync(client, configure: options => options with { MaxBytes = TenMessages });
+        EmitterOutbox outbox =
+            await rig.OpenAsync(client, configure: options => options with { MaxBytes = TenMessages });
 
         Task[] calls = [.. Numbers(100, 11).Select(text => rig.EnqueueAsync(outbox, "a", text))];
         await Task.WhenAll(calls[..10]);
@@ -37,7 +38,8 @@ public class BoundTests
         rig.Rig.Expect(EmitterErrorKind.MessagesDropped);
         EmitterClient client = rig.Rig.Create();
         EmitterOutbox outbox = await rig.OpenAsync(
-            client, configure: options => options with { MaxBytes = TenMessages, Overflow = OutboxOverflow.DropOldest });
+            client,
+            configure: options => options with { MaxBytes = TenMessages, Overflow = OutboxOverflow.DropOldest });
         foreach (string text in Numbers(100, 25))
             await rig.EnqueueAsync(outbox, "a", text);
 
@@ -45,7 +47,8 @@ public class BoundTests
 
         Assert.That(await rig.DrainedAsync(outbox), Is.EqualTo(Numbers(115, 10)));
         Assert.That(outbox.Counts, Is.EqualTo(new OutboxCounts { Delivered = 10, Dropped = 15 }));
-        Assert.That((await rig.Errors.WaitAsync(1)).Select(error => error.Kind), Is.EqualTo([EmitterErrorKind.MessagesDropped]));
+        Assert.That((await rig.Errors.WaitAsync(1)).Select(error => error.Kind),
+            Is.EqualTo([EmitterErrorKind.MessagesDropped]));
     }
 
     [Test]
@@ -77,9 +80,11 @@ public class BoundTests
         await using OutboxRig rig = await StartAsync();
         rig.Rig.Expect(EmitterErrorKind.MessagesDropped);
         EmitterOutbox outbox = await rig.OpenAsync(
-            rig.Rig.Create(options => options with { TimeProvider = clock }), configure: options => options with { MaxBytes = TenMessages });
+            rig.Rig.Create(options => options with { TimeProvider = clock }),
+            configure: options => options with { MaxBytes = TenMessages });
         await rig.EnqueueAsync(outbox, "a", Numbers(100, 9));
-        await outbox.EnqueueAsync("main", rig.Rig.Root + "a", "old", new PublishOptions { Ttl = TimeSpan.FromSeconds(1) });
+        await outbox.EnqueueAsync(
+            "main", rig.Rig.Root + "a", "old", new PublishOptions { Ttl = TimeSpan.FromSeconds(1) });
 
         clock.Advance(TimeSpan.FromSeconds(1));
         await rig.EnqueueAsync(outbox, "a", "new");
@@ -95,7 +100,8 @@ public class BoundTests
         rig.Rig.Expect(EmitterErrorKind.MessagesDropped);
         EmitterClient client = rig.Rig.Create();
         EmitterOutbox outbox = await rig.OpenAsync(
-            client, configure: options => options with { MaxBytes = 2 * Mebibyte, Overflow = OutboxOverflow.DropOldest });
+            client,
+            configure: options => options with { MaxBytes = 2 * Mebibyte, Overflow = OutboxOverflow.DropOldest });
 
         await rig.EnqueueAsync(outbox, "a", Enumerable.Repeat(new string('x', 32 * 1024), 640));
         Assert.That(rig.BytesOnDisk(), Is.InRange(2 * Mebibyte, 9 * Mebibyte));

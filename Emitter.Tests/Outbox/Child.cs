@@ -10,15 +10,15 @@ internal sealed class Child(Process process) : IAsyncDisposable
     {
         string program = Path.Combine(AppContext.BaseDirectory, "Emitter.Tests.OutboxChild.dll");
         string host = Environment.GetEnvironmentVariable("DOTNET_HOST_PATH") ?? "dotnet";
-        Child child = rig.Rig.Own(
-            new Child(Process.Start(new ProcessStartInfo(host, [program, rig.Rig.Endpoint, rig.Path, rig.Rig.Root + "child"])
-            {
-                RedirectStandardInput = true,
-                RedirectStandardOutput = true,
+        var start = new ProcessStartInfo(host, [program, rig.Rig.Endpoint, rig.Path, rig.Rig.Root + "child"])
+        {
+            RedirectStandardInput = true,
+            RedirectStandardOutput = true,
 
-                // A killed runtime would leave its diagnostic sockets behind.
-                Environment = { ["DOTNET_EnableDiagnostics"] = "0" },
-            })));
+            // A killed runtime would leave its diagnostic sockets behind.
+            Environment = { ["DOTNET_EnableDiagnostics"] = "0" },
+        };
+        Child child = rig.Rig.Own(new Child(Process.Start(start)));
         Assert.That(await child.AskAsync(rig.Rig.Key.Reveal()), Is.EqualTo("open"));
         return child;
     }

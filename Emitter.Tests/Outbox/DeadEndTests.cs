@@ -14,7 +14,8 @@ public class DeadEndTests
         var brokenLog = new CapturedLog { AfterEach = () => throw new IOException() };
         EmitterClient client = rig.Rig.Create(options => options with { LoggerFactory = brokenLog });
         EmitterOutbox outbox = await rig.OpenAsync(
-            client, await rig.MakeKeyForAsync("good"), options => options with { MaxBytes = 1000, Overflow = OutboxOverflow.DropOldest });
+            client, await rig.MakeKeyForAsync("good"),
+            options => options with { MaxBytes = 1000, Overflow = OutboxOverflow.DropOldest });
         await rig.EnqueueAsync(outbox, "bad", OutboxRig.Numbers(0, 50));
         await rig.EnqueueAsync(outbox, "good", "one");
 
@@ -29,10 +30,12 @@ public class DeadEndTests
     {
         await using OutboxRig rig = await OutboxRig.StartAsync();
         rig.Rig.Expect(EmitterErrorKind.Refused);
-        EmitterOutbox outbox = await rig.OpenAsync(rig.Rig.Admin, await rig.MakeKeyForAsync("good"), options => options with { MaxBytes = 2000 });
+        EmitterOutbox outbox = await rig.OpenAsync(
+            rig.Rig.Admin, await rig.MakeKeyForAsync("good"), options => options with { MaxBytes = 2000 });
         await Wait.FailureAsync(() => rig.EnqueueAsync(outbox, "bad", OutboxRig.Numbers(0, 100)));
         await Wait.UntilAsync(() => outbox.HeldKeys.Count == 1);
-        Assert.That((await Wait.FailureAsync(() => rig.EnqueueAsync(outbox, "bad", new string('x', 200)))).Kind, Is.EqualTo(EmitterErrorKind.QueueFull));
+        Assert.That((await Wait.FailureAsync(() => rig.EnqueueAsync(outbox, "bad", new string('x', 200)))).Kind,
+            Is.EqualTo(EmitterErrorKind.QueueFull));
 
         await rig.EnqueueAsync(outbox, "good", new string('x', 200));
 
@@ -52,7 +55,8 @@ public class DeadEndTests
             await File.WriteAllBytesAsync(copy, []);
         byte[] log = await File.ReadAllBytesAsync(copy + "-wal");
 
-        EmitterException error = await Wait.FailureAsync(() => rig.OpenAsync(client, configure: options => options with { Path = copy }));
+        EmitterException error =
+            await Wait.FailureAsync(() => rig.OpenAsync(client, configure: options => options with { Path = copy }));
 
         Assert.That(error.Message, Does.Contain("-wal"));
         Assert.That((await File.ReadAllBytesAsync(copy + "-wal")).SequenceEqual(log), Is.True);

@@ -34,7 +34,8 @@ public class DrainTests
         EmitterOutbox outbox = await rig.OpenAsync(client);
         byte[] buffer = [0, 255, 1];
 
-        Task call = outbox.EnqueueAsync("main", rig.Rig.Root + "a", buffer, new PublishOptions { Retain = true, Echo = false });
+        Task call =
+            outbox.EnqueueAsync("main", rig.Rig.Root + "a", buffer, new PublishOptions { Retain = true, Echo = false });
         buffer[0] = 9;
         await call;
         await outbox.EnqueueAsync("main", rig.Rig.Root + "a", ReadOnlyMemory<byte>.Empty);
@@ -55,7 +56,8 @@ public class DrainTests
             ["0"] = await rig.Rig.MakeKeyAsync(),
             ["1"] = ChannelKey.FromProvider(_ => new(rig.Rig.Key)),
         });
-        await Task.WhenAll(Enumerable.Range(0, 100).Select(i => outbox.EnqueueAsync($"{i % 2}", rig.Rig.Root + "a", $"{i}")));
+        await Task.WhenAll(
+            Enumerable.Range(0, 100).Select(i => outbox.EnqueueAsync($"{i % 2}", rig.Rig.Root + "a", $"{i}")));
 
         await client.ConnectAsync();
 
@@ -64,7 +66,8 @@ public class DrainTests
 
     [TestCase(FaultDirection.ToBroker, 9001)]
     [TestCase(FaultDirection.ToClient, 501)]
-    public async Task First_deliveries_stay_in_order_when_the_connection_is_cut_again_and_again(FaultDirection direction, int bytes)
+    public async Task First_deliveries_stay_in_order_when_the_connection_is_cut_again_and_again(
+        FaultDirection direction, int bytes)
     {
         await using OutboxRig rig = await StartAsync();
         rig.Rig.Expect(EmitterErrorKind.ConnectionLost);
@@ -121,14 +124,16 @@ public class DrainTests
         Assert.That((late.Kind, never.Kind), Is.EqualTo((EmitterErrorKind.Timeout, EmitterErrorKind.NotConnected)));
         Assert.That(late.Message, Does.Contain("Disconnected"));
         await Wait.FailureAsync<ObjectDisposedException>(() => rig.OpenAsync(client));
-        Assert.That(await rig.DrainedAsync(await rig.OpenAsync(rig.Rig.Admin)), Is.EqualTo(["disconnected", "disposed"]));
+        Assert.That(
+            await rig.DrainedAsync(await rig.OpenAsync(rig.Rig.Admin)), Is.EqualTo(["disconnected", "disposed"]));
     }
 
     [Test]
     public async Task Disposing_in_mid_drain_repeats_nothing()
     {
         await using OutboxRig rig = await StartAsync();
-        (EmitterClient client, FaultProxy proxy) = await rig.Rig.ConnectThroughProxyAsync(options => options with { FlushTimeout = Wait.Limit });
+        (EmitterClient client, FaultProxy proxy) =
+            await rig.Rig.ConnectThroughProxyAsync(options => options with { FlushTimeout = Wait.Limit });
         proxy.Delay = TimeSpan.FromMilliseconds(100);
         EmitterOutbox outbox = await rig.OpenAsync(client);
         await rig.EnqueueAsync(outbox, "a", Numbers(0, 1000));
@@ -165,8 +170,10 @@ public class DrainTests
         rig.Rig.Expect(EmitterErrorKind.MessagesDropped);
         EmitterClient client = rig.Rig.Create(options => options with { TimeProvider = clock });
         EmitterOutbox outbox = await rig.OpenAsync(client);
-        await outbox.EnqueueAsync("main", rig.Rig.Root + "a", "short", new PublishOptions { Ttl = TimeSpan.FromSeconds(80) });
-        await outbox.EnqueueAsync("main", rig.Rig.Root + "a", "long", new PublishOptions { Ttl = TimeSpan.FromSeconds(100) });
+        await outbox.EnqueueAsync(
+            "main", rig.Rig.Root + "a", "short", new PublishOptions { Ttl = TimeSpan.FromSeconds(80) });
+        await outbox.EnqueueAsync(
+            "main", rig.Rig.Root + "a", "long", new PublishOptions { Ttl = TimeSpan.FromSeconds(100) });
         await outbox.EnqueueAsync("main", rig.Rig.Root + "a", "unstored", new PublishOptions { Ttl = TimeSpan.Zero });
 
         clock.Advance(TimeSpan.FromSeconds(80));
@@ -187,11 +194,13 @@ public class DrainTests
         var clock = new SkippingClock();
         await using OutboxRig rig = await StartAsync();
         rig.Rig.Expect(EmitterErrorKind.MessagesDropped);
-        (EmitterClient client, FaultProxy proxy) = await rig.Rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock });
+        (EmitterClient client, FaultProxy proxy) =
+            await rig.Rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock });
         EmitterOutbox outbox = await rig.OpenAsync(client);
         proxy.CutAfter(10, FaultDirection.ToBroker);
         proxy.Refusing = true;
-        await outbox.EnqueueAsync("main", rig.Rig.Root + "a", "stale", new PublishOptions { Ttl = TimeSpan.FromMinutes(5) });
+        await outbox.EnqueueAsync(
+            "main", rig.Rig.Root + "a", "stale", new PublishOptions { Ttl = TimeSpan.FromMinutes(5) });
         await Wait.UntilAsync(() => proxy.AcceptedCount > 2);
 
         clock.Skipped = TimeSpan.FromMinutes(6);

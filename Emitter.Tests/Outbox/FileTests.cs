@@ -59,7 +59,8 @@ public class FileTests
         await using OutboxRig rig = await StartAsync();
 
         EmitterException error = await Wait.FailureAsync(
-            () => rig.OpenAsync(rig.Rig.Admin, configure: options => options with { Path = Path.Combine(rig.Path, "x.db") }));
+            () => rig.OpenAsync(
+                rig.Rig.Admin, configure: options => options with { Path = Path.Combine(rig.Path, "x.db") }));
 
         Assert.That(error.Kind, Is.EqualTo(EmitterErrorKind.Storage));
         Assert.That(error.Message, Does.Contain("directory does not exist"));
@@ -110,20 +111,30 @@ public class FileTests
         await rig.Rig.Admin.SubscribeAsync(key, "fixture", got.Add);
 
         EmitterOutbox outbox = await rig.OpenAsync(
-            await rig.Rig.ConnectAsync(options => options with { TimeProvider = new FakeTimeProvider(written.AddHours(1)) }), key);
+            await rig.Rig.ConnectAsync(
+                options => options with { TimeProvider = new FakeTimeProvider(written.AddHours(1)) }), key);
         SetAsideMessage aside = await outbox.GetSetAsideAsync().SingleAsync();
         await outbox.RetryAllAsync();
 
         Assert.That((aside.Reason, aside.EnqueuedAt), Is.EqualTo((SetAsideReason.Refused, written)));
         Assert.That((await got.WaitAsync(4)).Select(message => $"{message.Channel} {message.Text}"),
-            Is.EqualTo(["fixture/a/ plain", "fixture/a/ lasts a day", "fixture/b/ retained \u00e9", "fixture/refused/ set aside"]));
+            Is.EqualTo(
+            [
+                "fixture/a/ plain",
+                "fixture/a/ lasts a day",
+                "fixture/b/ retained \u00e9",
+                "fixture/refused/ set aside",
+            ]));
         Assert.That(outbox.Counts.Expired, Is.EqualTo(1));
-        Assert.That(await rig.Rig.Admin.GetHistoryAsync(key, "fixture", new() { Last = 10 }).Select(message => message.Text).ToListAsync(),
-            Is.EqualTo(["lasts a day", "retained \u00e9"]));
+        List<StoredMessage> stored =
+            await rig.Rig.Admin.GetHistoryAsync(key, "fixture", new() { Last = 10 }).ToListAsync();
+        Assert.That(stored.Select(message => message.Text), Is.EqualTo(["lasts a day", "retained \u00e9"]));
     }
 
     private static Dictionary<string, byte[]> Snapshot(OutboxRig rig) =>
-        Directory.GetFiles(Path.GetDirectoryName(rig.Path)).Where(file => new FileInfo(file).Length > 0).ToDictionary(file => file, ReadShared);
+        Directory.GetFiles(Path.GetDirectoryName(rig.Path))
+            .Where(file => new FileInfo(file).Length > 0)
+            .ToDictionary(file => file, ReadShared);
 
     private static byte[] ReadShared(string file)
     {
@@ -145,9 +156,11 @@ public class FileTests
             "overwritten page" => () => File.WriteAllBytes(rig.Path, [.. file[..^4096], .. new byte[4096]]),
             "missing table" => () => rig.RunSql("DROP TABLE set_aside"),
             "other database" => () => rig.RunSql(OtherSchema),
-            "other database with a log" => () => LeaveAsAfterACrash(rig, "PRAGMA journal_mode = WAL;" + OtherSchema, "-wal"),
+            "other database with a log" =>
+                () => LeaveAsAfterACrash(rig, "PRAGMA journal_mode = WAL;" + OtherSchema, "-wal"),
             "other database with a journal" => () => LeaveAsAfterACrash(
-                rig, OtherSchema + "PRAGMA cache_size = 1; BEGIN; UPDATE notes SET body = zeroblob(100000)", "-journal"),
+                rig, OtherSchema + "PRAGMA cache_size = 1; BEGIN; UPDATE notes SET body = zeroblob(100000)",
+                "-journal"),
             "newer" => () => rig.RunSql("PRAGMA user_version = 2"),
             "newer with a log" => () => LeaveAsAfterACrash(rig, "PRAGMA user_version = 2", "-wal"),
             _ => throw new ArgumentOutOfRangeException(nameof(damage)),
@@ -162,7 +175,8 @@ public class FileTests
         {
             using var command = new SqliteCommand(sql, connection);
             command.ExecuteNonQuery();
-            (main, side) = (ReadShared(rig.Path), ReadShared(rig.Path + suffix));
+            main = ReadShared(rig.Path);
+            side = ReadShared(rig.Path + suffix);
         }
         Assert.That(side, Is.Not.Empty);
         File.WriteAllBytes(rig.Path, main);

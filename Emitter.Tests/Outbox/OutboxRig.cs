@@ -6,7 +6,9 @@ using Microsoft.Data.Sqlite;
 
 namespace Emitter.Tests.Outbox;
 
-/// <summary>A <see cref="Support.Rig"/> with a directory for the file, and a subscriber that hears everything under its root.</summary>
+/// <summary>
+/// A <see cref="Support.Rig"/> with a directory for the file, and a subscriber that hears everything under its root.
+/// </summary>
 internal sealed class OutboxRig(Rig rig) : IAsyncDisposable
 {
     private readonly DirectoryInfo _directory = Directory.CreateTempSubdirectory("emitter-outbox-");
@@ -31,13 +33,20 @@ internal sealed class OutboxRig(Rig rig) : IAsyncDisposable
         [.. Enumerable.Range(first, count).Select(number => number.ToString(CultureInfo.InvariantCulture))];
 
     /// <summary>Opens the file with one key, named "main".</summary>
-    public Task<EmitterOutbox> OpenAsync(EmitterClient client, ChannelKey? key = null, Func<OutboxOptions, OutboxOptions> configure = null) =>
+    public Task<EmitterOutbox> OpenAsync(
+        EmitterClient client, ChannelKey? key = null, Func<OutboxOptions, OutboxOptions> configure = null) =>
         OpenAsync(client, new Dictionary<string, ChannelKey> { ["main"] = key ?? rig.Key }, configure);
 
     public async Task<EmitterOutbox> OpenAsync(
         EmitterClient client, Dictionary<string, ChannelKey> keys, Func<OutboxOptions, OutboxOptions> configure = null)
     {
-        var options = new OutboxOptions { Path = Path, Keys = keys, RetryDelay = TimeSpan.FromMilliseconds(20), MaxRetryDelay = TimeSpan.FromMilliseconds(200) };
+        var options = new OutboxOptions
+        {
+            Path = Path,
+            Keys = keys,
+            RetryDelay = TimeSpan.FromMilliseconds(20),
+            MaxRetryDelay = TimeSpan.FromMilliseconds(200),
+        };
         EmitterOutbox outbox = rig.Own(await EmitterOutbox.OpenAsync(client, configure?.Invoke(options) ?? options));
         outbox.Error += (_, error) => Errors.Add(error);
         return outbox;
@@ -47,7 +56,8 @@ internal sealed class OutboxRig(Rig rig) : IAsyncDisposable
     public Task EnqueueAsync(EmitterOutbox outbox, string channel, params IEnumerable<string> texts) =>
         Task.WhenAll(texts.Select(text => outbox.EnqueueAsync("main", rig.Root + channel, text)));
 
-    public Task<ChannelKey> MakeKeyForAsync(string channel, TimeSpan? ttl = null) => rig.MakeKeyAsync(target: rig.Root + channel, ttl: ttl);
+    public Task<ChannelKey> MakeKeyForAsync(string channel, TimeSpan? ttl = null) =>
+        rig.MakeKeyAsync(target: rig.Root + channel, ttl: ttl);
 
     /// <summary>All that the broker has accepted so far, duplicates included.</summary>
     public async Task<List<string>> DeliveredAsync()

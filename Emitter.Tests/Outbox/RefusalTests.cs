@@ -9,27 +9,32 @@ namespace Emitter.Tests.Outbox;
 [Parallelizable(ParallelScope.All)]
 public class RefusalTests
 {
-    // Each letter is a message: g goes to a channel that the key covers, b to one that it does not, and d to a different such channel each time.
+    // Each letter is a message: g goes to a channel that the key covers, b to one that it does not, and d to a
+    // different such channel each time.
     [TestCase("gbg", 1)]
     [TestCase("bg", 1)]
     [TestCase("bgbgbgbgbg", 1)]
     [TestCase("bg", 300)]
     [TestCase("dg", 300)]
     [TestCase("gdbgg", 100)]
-    public async Task Messages_that_the_key_does_not_cover_are_set_aside_and_the_rest_arrive_once_and_in_order(string pattern, int runLength)
+    public async Task Messages_that_the_key_does_not_cover_are_set_aside_and_the_rest_arrive_once_and_in_order(
+        string pattern, int runLength)
     {
         await using OutboxRig rig = await StartRefusingAsync();
         EmitterClient client = rig.Rig.Create();
         EmitterOutbox outbox = await rig.OpenAsync(client, await rig.MakeKeyForAsync("g"));
         (char Kind, string Text)[] messages =
             [.. pattern.SelectMany(kind => Enumerable.Repeat(kind, runLength)).Select((kind, i) => (kind, $"{i}"))];
-        await Task.WhenAll(messages.Select(each => rig.EnqueueAsync(outbox, each.Kind == 'd' ? $"d{each.Text}" : $"{each.Kind}", each.Text)));
+        await Task.WhenAll(messages.Select(
+            each => rig.EnqueueAsync(outbox, each.Kind == 'd' ? $"d{each.Text}" : $"{each.Kind}", each.Text)));
 
         await client.ConnectAsync();
 
-        Assert.That(await rig.DrainedAsync(outbox), Is.EqualTo(messages.Where(each => each.Kind == 'g').Select(each => each.Text)));
+        Assert.That(await rig.DrainedAsync(outbox),
+            Is.EqualTo(messages.Where(each => each.Kind == 'g').Select(each => each.Text)));
         List<SetAsideMessage> aside = await outbox.GetSetAsideAsync().ToListAsync();
-        Assert.That(aside.Select(each => each.Text), Is.EqualTo(messages.Where(each => each.Kind != 'g').Select(each => each.Text)));
+        Assert.That(aside.Select(each => each.Text),
+            Is.EqualTo(messages.Where(each => each.Kind != 'g').Select(each => each.Text)));
         Assert.That(aside.Select(each => each.Reason), Is.All.EqualTo(SetAsideReason.Refused));
         Assert.That(outbox.HeldKeys, Is.Empty);
     }
@@ -39,7 +44,9 @@ public class RefusalTests
     public async Task A_lone_refused_message_stays_pending_until_a_later_one_shows_that_the_key_is_alive(bool renewable)
     {
         await using OutboxRig rig = await StartRefusingAsync();
-        ChannelKey key = renewable ? ChannelKey.FromProvider(async _ => await rig.MakeKeyForAsync("good")) : await rig.MakeKeyForAsync("good");
+        ChannelKey key = renewable
+            ? ChannelKey.FromProvider(async _ => await rig.MakeKeyForAsync("good"))
+            : await rig.MakeKeyForAsync("good");
 
         // No retry falls due, so it is the enqueue that moves things on.
         EmitterOutbox outbox = await rig.OpenAsync(
@@ -66,8 +73,11 @@ public class RefusalTests
         var clock = new FakeTimeProvider(DateTimeOffset.UtcNow);
         await using OutboxRig rig = await StartRefusingAsync(new() { TimeProvider = clock });
         EmitterClient client = await rig.Rig.ConnectAsync();
-        EmitterOutbox outbox = await rig.OpenAsync(
-            client, new Dictionary<string, ChannelKey> { ["main"] = await rig.MakeKeyForAsync("#", TimeSpan.FromSeconds(10)), ["other"] = rig.Rig.Key });
+        EmitterOutbox outbox = await rig.OpenAsync(client, new Dictionary<string, ChannelKey>
+        {
+            ["main"] = await rig.MakeKeyForAsync("#", TimeSpan.FromSeconds(10)),
+            ["other"] = rig.Rig.Key,
+        });
         await rig.EnqueueAsync(outbox, "a", "in time");
         await outbox.WaitUntilDrainedAsync();
 
@@ -75,13 +85,15 @@ public class RefusalTests
         await Task.WhenAll(Numbers(0, 1000).Select((text, i) => rig.EnqueueAsync(outbox, $"c{i % 7}", text)));
         await outbox.EnqueueAsync("other", rig.Rig.Root + "a", "other");
         await Wait.UntilAsync(() => outbox.Counts.Delivered == 2 && outbox.HeldKeys.Count == 1);
-        EmitterException late = await Wait.FailureAsync(() => outbox.WaitUntilDrainedAsync(TimeSpan.FromMilliseconds(500)));
+        EmitterException late =
+            await Wait.FailureAsync(() => outbox.WaitUntilDrainedAsync(TimeSpan.FromMilliseconds(500)));
         await outbox.DisposeAsync();
 
         Assert.That(late.Message, Does.Contain("'main'").And.Contain("401"));
         Assert.That((outbox.Counts.Pending, outbox.Counts.SetAside), Is.EqualTo((1000, 0)));
         Assert.That(await rig.Errors.WaitAsync(1), Has.Count.EqualTo(1));
-        Assert.That(await rig.DrainedAsync(await rig.OpenAsync(client)), Is.EqualTo(["in time", "other", .. Numbers(0, 1000)]));
+        Assert.That(
+            await rig.DrainedAsync(await rig.OpenAsync(client)), Is.EqualTo(["in time", "other", .. Numbers(0, 1000)]));
     }
 
     [Test]
@@ -90,7 +102,8 @@ public class RefusalTests
         var clock = new FakeTimeProvider(DateTimeOffset.UtcNow);
         await using OutboxRig rig = await StartRefusingAsync();
         int asked = 0;
-        ChannelKey key = ChannelKey.FromProvider(_ => new(Interlocked.Increment(ref asked) <= 2 ? Rig.UnknownKey : rig.Rig.Key));
+        ChannelKey key =
+            ChannelKey.FromProvider(_ => new(Interlocked.Increment(ref asked) <= 2 ? Rig.UnknownKey : rig.Rig.Key));
         EmitterOutbox outbox = await rig.OpenAsync(
             await rig.Rig.ConnectAsync(options => options with { TimeProvider = clock }),
             new Dictionary<string, ChannelKey> { ["main"] = key, ["other"] = rig.Rig.Key });
@@ -160,9 +173,11 @@ public class RefusalTests
         await using OutboxRig rig = await StartAsync();
         rig.Rig.Expect(EmitterErrorKind.ProviderFailed);
         bool isDown = true;
-        ChannelKey key = ChannelKey.FromProvider(_ => Volatile.Read(ref isDown) ? throw new IOException("down") : new(rig.Rig.Key));
+        ChannelKey key =
+            ChannelKey.FromProvider(_ => Volatile.Read(ref isDown) ? throw new IOException("down") : new(rig.Rig.Key));
         EmitterOutbox outbox = await rig.OpenAsync(
-            await rig.Rig.ConnectAsync(), new Dictionary<string, ChannelKey> { ["main"] = key, ["other"] = rig.Rig.Key });
+            await rig.Rig.ConnectAsync(),
+            new Dictionary<string, ChannelKey> { ["main"] = key, ["other"] = rig.Rig.Key });
         await rig.EnqueueAsync(outbox, "a", "1", "2");
         await outbox.EnqueueAsync("other", rig.Rig.Root + "a", "other");
         await rig.Got.WaitAsync(1);
@@ -179,17 +194,18 @@ public class RefusalTests
         await using OutboxRig rig = await StartRefusingAsync();
         EmitterOutbox outbox = await rig.OpenAsync(rig.Rig.Admin, await rig.MakeKeyForAsync("good"));
         await rig.EnqueueAsync(outbox, "bad", "1", "2", "3", "4");
-        await rig.EnqueueAsync(outbox, "good", "witness");
+        await rig.EnqueueAsync(outbox, "good", "good");
         await outbox.WaitUntilDrainedAsync();
         await outbox.DisposeAsync();
 
         outbox = await rig.OpenAsync(rig.Rig.Admin);
         List<SetAsideMessage> aside = await outbox.GetSetAsideAsync().ToListAsync();
-        bool[] found = [await outbox.RetryAsync(aside[2].Id), await outbox.DiscardAsync(aside[1].Id), await outbox.RetryAsync(aside[1].Id), await outbox.DiscardAsync(-1)];
+        bool[] found = [await outbox.RetryAsync(aside[2].Id), await outbox.DiscardAsync(aside[1].Id),
+            await outbox.RetryAsync(aside[1].Id), await outbox.DiscardAsync(-1)];
 
         Assert.That(found, Is.EqualTo([true, true, false, false]));
         Assert.That(await outbox.RetryAllAsync(), Is.EqualTo(2));
-        Assert.That(await rig.DrainedAsync(outbox), Is.EqualTo(["witness", "3", "1", "4"]));
+        Assert.That(await rig.DrainedAsync(outbox), Is.EqualTo(["good", "3", "1", "4"]));
         Assert.That(outbox.Counts, Is.EqualTo(new OutboxCounts { Delivered = 3 }));
     }
 
@@ -215,7 +231,8 @@ public class RefusalTests
 
     [TestCase(false)]
     [TestCase(true)]
-    public async Task A_message_over_the_brokers_packet_limit_is_reported_and_set_aside_once_the_client_knows_the_limit(bool renewable)
+    public async Task A_message_over_the_brokers_packet_limit_is_reported_and_set_aside_once_the_client_knows_the_limit(
+        bool renewable)
     {
         await using OutboxRig rig = await StartAsync(new() { MaxPacketSize = 2000 });
         rig.Rig.Expect(EmitterErrorKind.ConnectionLost);

@@ -26,7 +26,8 @@ internal sealed class Backoff(ConnectionSettings settings)
 
     public TimeSpan NextDelay()
     {
-        double doubled = settings.ReconnectDelay.TotalSeconds * Math.Pow(2, Math.Min(_failures / settings.Endpoints.Count, 30));
-        return TimeSpan.FromSeconds(Math.Min(doubled, settings.MaxReconnectDelay.TotalSeconds) * (0.5 + (Random.Shared.NextDouble() / 2)));
+        int rounds = _failures / settings.Endpoints.Count;
+        TimeSpan doubled = DoublingDelay.After(settings.ReconnectDelay, settings.MaxReconnectDelay, rounds);
+        return doubled * (0.5 + (Random.Shared.NextDouble() / 2));
     }
 }

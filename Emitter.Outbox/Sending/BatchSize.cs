@@ -1,10 +1,10 @@
 namespace Emitter.Outbox.Sending;
 
 /// <summary>
-/// How much to send before waiting for the answers. It starts small and follows the link, so that a slow one is not given more than it
-/// carries in time.
+/// How much to send before waiting for the answers. It starts small and follows the link, so that a slow one is not
+/// given more than it carries in time.
 /// </summary>
-internal sealed class Window(EmitterOptions client)
+internal sealed class BatchSize(EmitterOptions client)
 {
     private const long Smallest = 2 * 1024;
 
@@ -13,13 +13,13 @@ internal sealed class Window(EmitterOptions client)
 
     public long Bytes { get; private set; } = Smallest;
 
-    public void Adjust(Round round, bool wasFull)
+    public void Adjust(BatchResult result, bool wasFull)
     {
-        if (round.Failure is not null)
+        if (result.Failure is not null)
             Bytes = Smallest;
-        else if (round.Took > client.OperationTimeout / 3)
+        else if (result.Took > client.OperationTimeout / 3)
             Bytes = Math.Max(Smallest, Bytes / 2);
-        else if (wasFull && round.Took < client.OperationTimeout / 6)
+        else if (wasFull && result.Took < client.OperationTimeout / 6)
             Bytes = Math.Min(_largest, Bytes * 2);
     }
 }

@@ -3,11 +3,12 @@ using Emitter.Outbox.Storage;
 namespace Emitter.Outbox.Sending;
 
 /// <summary>
-/// What became of one window of messages. The broker answers alike for a dead key and for a channel that a live key does not cover,
-/// so a message is condemned only if it is refused both before and after the same key text is accepted for another.
-/// The refusal before rules out that the key has since expired, and the one after that a ban has since been lifted.
+/// What became of one batch of messages. The broker answers alike for a dead key and for a channel that a live key does
+/// not cover, so a message is set aside only if it is refused both before and after the same key text is accepted for
+/// another. The refusal before rules out that the key has since expired, and the one after that a ban has since been
+/// lifted.
 /// </summary>
-internal sealed class Round
+internal sealed class BatchResult
 {
     private readonly Dictionary<NamedKey, long> _lastAccepted = [];
     private readonly HashSet<NamedKey> _progressed = [];
@@ -33,7 +34,8 @@ internal sealed class Round
     public TimeSpan Took { get; set; }
 
     /// <summary>The keys that got nothing but refusals, each with its first message.</summary>
-    public IEnumerable<KeyValuePair<NamedKey, QueuedMessage>> StuckKeys => _firstRefused.Where(pair => !_progressed.Contains(pair.Key));
+    public IEnumerable<KeyValuePair<NamedKey, QueuedMessage>> StuckKeys =>
+        _firstRefused.Where(pair => !_progressed.Contains(pair.Key));
 
     public void NoteAccepted(QueuedMessage message, NamedKey key, string? text)
     {
@@ -41,15 +43,15 @@ internal sealed class Round
         _progressed.Add(key);
 
         // A message that was refused before has passed, so the earlier refusals were the key's and prove nothing.
-        if (key.Witness?.Condemns(message.Id, text) == true)
-            key.Witness = null;
+        if (key.Acceptance?.BlamesChannel(message.Id, text) == true)
+            key.Acceptance = null;
         if (Failure is null)
             _lastAccepted[key] = message.Id;
     }
 
     public void NoteRefused(QueuedMessage message, NamedKey key, string? text, EmitterException refusal)
     {
-        if (key.Witness?.Condemns(message.Id, text) == true)
+        if (key.Acceptance?.BlamesChannel(message.Id, text) == true)
         {
             Rejected.Add(new Rejection(message, SetAsideReason.Refused, refusal.Message, refusal.Status));
             _progressed.Add(key);
@@ -61,6 +63,9 @@ internal sealed class Round
         Refusal ??= refusal;
     }
 
+    public void Reject(QueuedMessage message, SetAsideReason reason, string detail) =>
+        Rejected.Add(new Rejection(message, reason, detail));
+
     public void NoteFailed(QueuedMessage message, EmitterException failure)
     {
         FirstLeft ??= message;
@@ -68,15 +73,15 @@ internal sealed class Round
     }
 
     /// <summary>
-    /// Lets this round's acceptances count against later refusals, unless the key was renewed meanwhile: the client may then have
-    /// swapped the text.
+    /// Lets this batch's acceptances count against later refusals, unless the key was renewed meanwhile: the client may
+    /// then have swapped the text.
     /// </summary>
-    public void KeepWitnesses(IReadOnlyDictionary<NamedKey, string?> textsSent, CancellationToken connection)
+    public void KeepAcceptances(IReadOnlyDictionary<NamedKey, string?> textsSent, CancellationToken connection)
     {
         foreach ((NamedKey key, long id) in _lastAccepted)
         {
             if (textsSent[key] is { } text && text == key.ReadText())
-                key.Witness = new Witness(text, id, connection);
+                key.Acceptance = new KeyAcceptance(text, id, connection);
         }
     }
 }

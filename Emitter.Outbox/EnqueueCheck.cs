@@ -1,12 +1,15 @@
 using System.Text;
+using Emitter.Connection;
 using Emitter.Outbox.Sending;
 using Emitter.Outbox.Storage;
 using Emitter.Protocol;
 
 namespace Emitter.Outbox;
 
-/// <summary>Checks the options and each new message, so that what the client would refuse is never written to the file.</summary>
-internal sealed class Intake
+/// <summary>
+/// Checks the options and each new message, so that what the client would refuse is never written to the file.
+/// </summary>
+internal sealed class EnqueueCheck
 {
     // A publish's topic length and packet id, and the key with its slash.
     private const int PacketOverhead = 2 + 2 + KeyText.Length + 1;
@@ -14,10 +17,11 @@ internal sealed class Intake
     private static readonly TimeSpan LongestDelay = TimeSpan.FromDays(1);
     private static readonly PublishOptions Defaults = new();
 
-    private readonly EmitterOptions _client;
+    private readonly BrokerConnection _connection;
+    private readonly TimeProvider _time;
     private readonly long _maxBytes;
 
-    public Intake(EmitterOptions client, OutboxOptions options)
+    public EnqueueCheck(EmitterClient client, OutboxOptions options)
     {
         if (string.IsNullOrWhiteSpace(options.Path))
             throw new ArgumentException("Path must name the outbox's file.", nameof(options));
@@ -30,15 +34,20 @@ internal sealed class Intake
         if (options.RetryDelay < TimeSpan.FromMilliseconds(1) || options.MaxRetryDelay < options.RetryDelay
             || options.MaxRetryDelay > LongestDelay)
         {
-            throw new ArgumentOutOfRangeException(nameof(options), "RetryDelay must be at least 1 ms, and MaxRetryDelay between that and a day.");
+            throw new ArgumentOutOfRangeException(
+                nameof(options), "RetryDelay must be at least 1 ms, and MaxRetryDelay between that and a day.");
         }
 
-        (_client, _maxBytes) = (client, options.MaxBytes);
-        Keys = options.Keys.ToDictionary(pair => pair.Key, pair => Check(pair.Key, pair.Value, nameof(options)), StringComparer.Ordinal);
+        _connection = client.Core.Connection;
+        _time = client.Options.TimeProvider;
+        _maxBytes = options.MaxBytes;
+        Keys = options.Keys.ToDictionary(
+            pair => pair.Key, pair => Check(pair.Key, pair.Value, nameof(options)), StringComparer.Ordinal);
         if (Keys.Values.Any(key => key.LastText is { } text && Keys.ContainsKey(text)))
         {
             throw new ArgumentException(
-                "A name in Keys is itself a key. Names are written to the file: choose one such as 'telemetry'.", nameof(options));
+                "A name in Keys is itself a key. Names are written to the file: choose one such as 'telemetry'.",
+                nameof(options));
         }
     }
 
@@ -50,14 +59,16 @@ internal sealed class Intake
         return Accept(keyName, channel, Encoding.UTF8.GetBytes(text), options, nameof(text));
     }
 
-    public QueuedMessage Accept(string keyName, string channel, ReadOnlySpan<byte> payload, PublishOptions? options, string parameter = "payload")
+    public QueuedMessage Accept(
+        string keyName, string channel, ReadOnlySpan<byte> payload, PublishOptions? options,
+        string parameter = "payload")
     {
         ArgumentNullException.ThrowIfNull(keyName);
         if (!Keys.TryGetValue(keyName, out NamedKey? key))
         {
+            string names = string.Join(", ", Keys.Keys.Take(10));
             throw new ArgumentException(
-                KeyText.Scrub(
-                    $"No key is named '{keyName}'. Pass one of the names in OutboxOptions.Keys: {string.Join(", ", Keys.Keys.Take(10))}."),
+                KeyText.Scrub($"No key is named '{keyName}'. Pass one of the names in OutboxOptions.Keys: {names}."),
                 nameof(keyName));
         }
         if (key.LastText is { } text)
@@ -66,16 +77,10 @@ internal sealed class Intake
         options ??= Defaults;
         int ttl = Topic.Seconds(options.Ttl, nameof(options));
 
-        long packet = (long)PacketOverhead + name.Length + Topic.PublishOptions(ttl, options.Echo).Length + payload.Length;
-        if (packet > _client.MaxPacketSize)
-        {
-            throw new ArgumentException(
-                $"The packet would be {packet} bytes, with its key, channel and options, "
-                + $"and the limit is {_client.MaxPacketSize} (MaxPacketSize). Split the payload.",
-                parameter);
-        }
+        long topicLength = name.Length + Topic.PublishOptions(ttl, options.Echo).Length;
+        _connection.CheckSize(PacketOverhead + topicLength + payload.Length, parameter);
 
-        long now = _client.TimeProvider.GetUtcNow().ToUnixTimeMilliseconds();
+        long now = _time.GetUtcNow().ToUnixTimeMilliseconds();
         var message = new QueuedMessage(
             keyName, name, now, ttl > 0 ? now + (ttl * 1000L) : null, options.Retain, options.Echo, payload.ToArray())
         {
@@ -84,16 +89,21 @@ internal sealed class Intake
         return message.Size <= _maxBytes
             ? message
             : throw new ArgumentException(
-                $"The message counts {message.Size} bytes, and the whole outbox holds {_maxBytes} (MaxBytes).", parameter);
+                $"The message counts {message.Size} bytes, and the whole outbox holds {_maxBytes} (MaxBytes).",
+                parameter);
     }
 
     private static NamedKey Check(string name, ChannelKey key, string parameter)
     {
         if (!ChannelName.IsLevel(name))
-            throw new ArgumentException(KeyText.Scrub($"The key name '{name}' must be made of ASCII letters, digits and - . : _."), parameter);
+        {
+            throw new ArgumentException(
+                KeyText.Scrub($"The key name '{name}' must be made of ASCII letters, digits and - . : _."), parameter);
+        }
         var named = new NamedKey(name, key);
-        return key.IsRenewable || KeyText.IsWellFormed(named.ReadText())
-            ? named
-            : throw new ArgumentException(KeyText.Scrub($"The key named '{name}' is malformed: {KeyText.Fault(named.LastText)}."), parameter);
+        if (key.IsRenewable || KeyText.IsWellFormed(named.ReadText()))
+            return named;
+        throw new ArgumentException(
+            KeyText.Scrub($"The key named '{name}' is malformed: {KeyText.Fault(named.LastText)}."), parameter);
     }
 }

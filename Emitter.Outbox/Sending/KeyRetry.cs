@@ -1,22 +1,19 @@
+using Emitter.Connection;
 using Emitter.Outbox.Storage;
 
 namespace Emitter.Outbox.Sending;
 
-/// <summary>What an inquiry shares with the drain.</summary>
-internal sealed record DrainParts(
-    EmitterOptions Client, OutboxOptions Options, StoreThread Store, Sender Sender, ConnectionWatch Connection, Pulse Changed,
-    ErrorReporter Errors);
-
 /// <summary>
-/// Takes over the messages of a key that is refused or has no text yet, while the drain goes on with the others. It ends when the broker
-/// accepts one: the oldest, which shows that the key is back, or a later one on another channel, which bears witness against those before it.
+/// Takes over the messages of a key that is refused or has no text yet, while the drain goes on with the others. It
+/// ends when the broker accepts one: the oldest, which shows that the key is back, or a later one on another channel,
+/// which shows that the fault is in the channels of those before it.
 /// </summary>
-internal sealed class KeyInquiry(NamedKey key, long after, DrainParts parts, CancellationToken stop)
+internal sealed class KeyRetry(NamedKey key, long after, DrainParts parts, CancellationToken stop)
 {
     // Beyond this, a channel's messages are merely tried when they could have been passed over.
     private const int MaxRefusedChannels = 4096;
 
-    private readonly RetryDelay _delay = new(parts.Options);
+    private readonly DoublingDelay _delay = new(parts.Options.RetryDelay, parts.Options.MaxRetryDelay);
     private readonly TaskCompletionSource _held = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private long _beforeOldest = after;
 
@@ -48,38 +45,41 @@ internal sealed class KeyInquiry(NamedKey key, long after, DrainParts parts, Can
     {
         if (await ReadOldestAsync().ConfigureAwait(false) is not { } oldest)
             return true;
-        Round round = await parts.Sender.SendRenewingAsync(oldest, connection).ConfigureAwait(false);
-        if (round.FirstLeft is null)
+        BatchResult result = await parts.Sender.SendRenewingAsync(oldest, connection).ConfigureAwait(false);
+        if (result.FirstLeft is null)
             return true;
 
         // A provider may be down while its last answer is still good for other channels.
         string? text = key.ReadText();
-        if (round.Failure is { } failure && (failure.Kind != EmitterErrorKind.ProviderFailed || text is null))
+        if (result.Failure is { } failure && (failure.Kind != EmitterErrorKind.ProviderFailed || text is null))
         {
             // The client's checks come late when it has to ask for the text first. The drain now meets them at once.
-            return failure.InnerException is ArgumentException && text is not null ? true : throw failure;
+            if (failure.InnerException is ArgumentException && text is not null)
+                return true;
+            throw failure;
         }
-        Hold(round.Failure ?? round.Refusal!);
-        return await SeekWitnessAsync(oldest, text, connection).ConfigureAwait(false);
+        Hold(result.Failure ?? result.Refusal!);
+        return await TryOtherChannelsAsync(oldest, text, connection).ConfigureAwait(false);
     }
 
     /// <summary>
-    /// Tries the later messages in order, passing over channels that were refused, and then new ones as they come until the next
-    /// attempt is due.
+    /// Tries the later messages in order, passing over channels that were refused, and then new ones as they come until
+    /// the next attempt is due.
     /// </summary>
-    private async Task<bool> SeekWitnessAsync(QueuedMessage oldest, string? text, CancellationToken connection)
+    private async Task<bool> TryOtherChannelsAsync(QueuedMessage oldest, string? text, CancellationToken connection)
     {
         HashSet<string> refused = [oldest.Channel];
-        var window = new Window(parts.Client);
+        var size = new BatchSize(parts.Client);
         using var due = new CancellationTokenSource(Timeout.InfiniteTimeSpan, parts.Client.TimeProvider);
         using var wake = CancellationTokenSource.CreateLinkedTokenSource(due.Token, connection, stop);
-        (long cursor, bool hasSeenAll) = (oldest.Id, false);
+        long cursor = oldest.Id;
+        bool hasSeenAll = false;
         while (!wake.IsCancellationRequested && key.ReadText() == text)
         {
             Task next = parts.Changed.Next;
-            Page page = await parts.Store.RunAsync(
-                store => store.Pending.Read(
-                    cursor, window.Bytes, (name, channel) => name == key.Name && !refused.Contains(channel)), stop).ConfigureAwait(false);
+            Page page = await parts.Store
+                .ReadAsync(cursor, size.Bytes, (name, channel) => name == key.Name && !refused.Contains(channel), stop)
+                .ConfigureAwait(false);
             if (page.Messages.Count > 0)
             {
                 // The oldest goes first, alone: if the key has come back meanwhile, nothing overtakes it.
@@ -89,11 +89,11 @@ internal sealed class KeyInquiry(NamedKey key, long after, DrainParts parts, Can
                     return true;
                 }
 
-                Round round = await SendAsync(page.Messages, connection).ConfigureAwait(false);
-                if (round.Accepted.Count > 0)
+                BatchResult result = await SendAsync(page.Messages, connection).ConfigureAwait(false);
+                if (result.Accepted.Count > 0)
                     return true;
-                window.Adjust(round, wasFull: !page.ReachedEnd);
-                refused.UnionWith(round.RefusedChannels.Take(MaxRefusedChannels - refused.Count));
+                size.Adjust(result, wasFull: !page.ReachedEnd);
+                refused.UnionWith(result.RefusedChannels.Take(MaxRefusedChannels - refused.Count));
             }
 
             cursor = page.ScannedTo;
@@ -107,17 +107,17 @@ internal sealed class KeyInquiry(NamedKey key, long after, DrainParts parts, Can
         return false;
     }
 
-    private async Task<Round> SendAsync(List<QueuedMessage> messages, CancellationToken connection)
+    private async Task<BatchResult> SendAsync(List<QueuedMessage> messages, CancellationToken connection)
     {
-        Round round = await parts.Sender.SendAsync(messages, connection).ConfigureAwait(false);
-        return round.Failure is { } failure && round.Accepted.Count == 0 ? throw failure : round;
+        BatchResult result = await parts.Sender.SendAsync(messages, connection).ConfigureAwait(false);
+        return result.Failure is { } failure && result.Accepted.Count == 0 ? throw failure : result;
     }
 
     private async Task<QueuedMessage?> ReadOldestAsync()
     {
         while (true)
         {
-            Page page = await parts.Store.RunAsync(store => store.Pending.Read(_beforeOldest, maxBytes: 1, (name, _) => name == key.Name), stop)
+            Page page = await parts.Store.ReadAsync(_beforeOldest, maxBytes: 1, (name, _) => name == key.Name, stop)
                 .ConfigureAwait(false);
             QueuedMessage? oldest = page.Messages.FirstOrDefault();
             _beforeOldest = oldest is null ? page.ScannedTo : oldest.Id - 1;
@@ -131,7 +131,8 @@ internal sealed class KeyInquiry(NamedKey key, long after, DrainParts parts, Can
         if (key.Trouble?.Kind == cause.Kind)
             return;
         key.Trouble = new EmitterException(
-            cause.Kind, $"The messages of the key '{key.Name}' stay pending, and are tried again. {cause.Message}", cause)
+            cause.Kind, $"The messages of the key '{key.Name}' stay pending, and are tried again. {cause.Message}",
+            cause)
         {
             Status = cause.Status,
             Channel = cause.Channel,
