@@ -12,6 +12,7 @@ internal static class OptionsReader
         var options = new EmitterOptions
         {
             Endpoints = settings.List(nameof(Defaults.Endpoints)),
+            IsCluster = settings.Flag(nameof(Defaults.IsCluster)),
             Username = settings.Text(nameof(Defaults.Username)) is { Length: > 0 } username ? username : null,
             Matcher = settings.Choice<Matcher>(nameof(Defaults.Matcher)) ?? Defaults.Matcher,
             Will = settings.Section(nameof(Defaults.Will), ReadWill),

@@ -96,7 +96,7 @@ public class ConfigurationTests
         Assert.That(read.Endpoints, Is.EqualTo(Enumerable.Repeat(broker.Endpoint, count)));
     }
 
-    [TestCase("'Usrname': 'a'", "Emitter:Usrname is not a setting (there are Endpoints, Username,")]
+    [TestCase("'Usrname': 'a'", "Emitter:Usrname is not a setting (there are Endpoints, IsCluster,")]
     [TestCase("'Username': ['a']", "Emitter:Username must be a single value")]
     [TestCase("'KeepAlive': 30", "Emitter:KeepAlive must be a duration")]
     [TestCase("'ConnectTimeout': '00:10'", "Emitter:ConnectTimeout must be a duration")]

@@ -101,6 +101,7 @@ public class ArgumentTests
     {
         await using OutboxRig rig = await StartAsync();
         rig.Rig.Expect(EmitterErrorKind.Refused);
+        rig.Rig.Expect(EmitterErrorKind.HandlerFailed);
         var keys = new Dictionary<string, ChannelKey> { ["main"] = Rig.UnknownKey, ["other"] = Rig.UnknownKey };
         var options = new OutboxOptions { Path = rig.Path, Keys = keys };
         EmitterOutbox outbox = rig.Rig.Own(await EmitterOutbox.OpenAsync(rig.Rig.Admin, options));
@@ -110,7 +111,7 @@ public class ArgumentTests
         outbox.Error += (_, error) =>
         {
             rig.Errors.Add(error);
-            throw new EmitterException(EmitterErrorKind.Refused, "from the handler");
+            throw new InvalidOperationException("from the handler");
         };
         await outbox.EnqueueAsync("other", rig.Rig.Root + "a", "2");
 
