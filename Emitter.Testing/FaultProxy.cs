@@ -5,8 +5,8 @@ using Emitter.Testing.Net;
 namespace Emitter.Testing;
 
 /// <summary>
-/// A loopback TCP proxy that cuts, freezes, delays and refuses on demand. Point a client at <see cref="Endpoint"/> to
-/// test how it copes with a bad network. TLS and WebSocket pass through untouched.
+/// A loopback TCP proxy that cuts, freezes, delays, slows and refuses on demand. Point a client at
+/// <see cref="Endpoint"/> to test how it copes with a bad network. TLS and WebSocket pass through untouched.
 /// </summary>
 public sealed class FaultProxy : IAsyncDisposable
 {
@@ -21,6 +21,8 @@ public sealed class FaultProxy : IAsyncDisposable
     {
         _target = target;
         LoopbackListener listener = LoopbackListener.Open(0);
+        foreach (Socket socket in listener.Sockets)
+            socket.ReceiveBufferSize = Bandwidth.ReceiveBufferSize;
         Port = listener.Port;
         Endpoint = target.EndpointAt(Port);
         _server = new LoopbackServer(listener, Accept);
@@ -51,8 +53,14 @@ public sealed class FaultProxy : IAsyncDisposable
     /// </summary>
     public bool Frozen
     {
-        get => _faults.Frozen;
-        set => _faults.Frozen = value;
+        get => _faults.Freeze.IsPaused;
+        set
+        {
+            if (value)
+                _faults.Freeze.Pause();
+            else
+                _faults.Freeze.Resume();
+        }
     }
 
     /// <summary>The latency added in each direction, from zero to a day, to data read from now on. Order is kept.</summary>
@@ -66,6 +74,25 @@ public sealed class FaultProxy : IAsyncDisposable
             ArgumentOutOfRangeException.ThrowIfGreaterThan(value, TimeSpan.FromDays(1));
             _faults.Delay = value;
         }
+    }
+
+    /// <summary>
+    /// The speed of the link toward the broker, shared by all connections, or null for no limit. It can be changed at
+    /// any time. As on a slow network, what the link cannot carry yet waits in the sender's socket.
+    /// </summary>
+    /// <exception cref="ArgumentOutOfRangeException">The value is under 1.</exception>
+    public long? BytesPerSecondToBroker
+    {
+        get => _faults.Bandwidth(FaultDirection.ToBroker).BytesPerSecond;
+        set => LimitBandwidth(FaultDirection.ToBroker, value);
+    }
+
+    /// <summary>As <see cref="BytesPerSecondToBroker"/>, for what the broker sends.</summary>
+    /// <exception cref="ArgumentOutOfRangeException">The value is under 1.</exception>
+    public long? BytesPerSecondToClient
+    {
+        get => _faults.Bandwidth(FaultDirection.ToClient).BytesPerSecond;
+        set => LimitBandwidth(FaultDirection.ToClient, value);
     }
 
     /// <summary>While true, new connections are reset at once. Open ones are left alone.</summary>
@@ -110,6 +137,17 @@ public sealed class FaultProxy : IAsyncDisposable
     /// <summary>Stops listening and resets every connection.</summary>
     /// <returns>A task that completes when every socket is closed.</returns>
     public ValueTask DisposeAsync() => new(_stopped.Value);
+
+    private void LimitBandwidth(FaultDirection direction, long? value)
+    {
+        if (value < 1)
+        {
+            throw new ArgumentOutOfRangeException(
+                nameof(value), value, "The limit must be at least 1 byte a second, or null. Frozen stops the link.");
+        }
+
+        _faults.Bandwidth(direction).BytesPerSecond = value;
+    }
 
     private ProxiedConnection? Accept(Socket client)
     {

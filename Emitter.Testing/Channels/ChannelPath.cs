@@ -49,6 +49,20 @@ internal sealed class ChannelPath
         return new ChannelPath(text.ToString(), levels, hasWildcard);
     }
 
+    /// <summary>Whether the channel begins with these levels, among which <c>+</c> and <c>#</c> are any one.</summary>
+    public bool StartsWith(uint[] filter)
+    {
+        if (Levels.Length < filter.Length)
+            return false;
+        for (int i = 0; i < filter.Length; i++)
+        {
+            if (filter[i] != Levels[i] && filter[i] != AnyLevel && filter[i] != AnyLevels)
+                return false;
+        }
+
+        return true;
+    }
+
     /// <summary>Takes the first level and its slash off <paramref name="rest"/>.</summary>
     public static ReadOnlySpan<char> TakeLevel(scoped ref ReadOnlySpan<char> rest)
     {

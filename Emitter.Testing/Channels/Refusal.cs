@@ -8,7 +8,6 @@ internal sealed record Refusal(int Status, string Message)
     public static readonly Refusal BadJson = new(400, "The request is not a JSON object with fields of the expected types.");
     public static readonly Refusal BadTarget = new(400, "A key's target must end with a slash and have at most 23 levels.");
     public static readonly Refusal BadLinkName = new(400, "A link's name must be one or two letters or digits.");
-    public static readonly Refusal BadMessageId = new(400, "startFromID is not the id of a stored message.");
     public static readonly Refusal Unauthorized = new(
         401, "The key is unknown, expired or banned, or does not allow this operation on this channel.");
     public static readonly Refusal WildcardPublish = new(403, "A message cannot be published to a channel with a wildcard.");

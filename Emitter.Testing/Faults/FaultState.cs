@@ -1,24 +1,17 @@
+using Emitter.Testing.Timing;
+
 namespace Emitter.Testing.Faults;
 
 /// <summary>The faults in force, shared by all connections of a proxy.</summary>
 internal sealed class FaultState
 {
-    private readonly ByteMeter _toBroker = new();
-    private readonly ByteMeter _toClient = new();
-    private TaskCompletionSource? _thawed;
+    private readonly ByteMeter _meterToBroker = new();
+    private readonly ByteMeter _meterToClient = new();
+    private readonly Bandwidth _bandwidthToBroker = new();
+    private readonly Bandwidth _bandwidthToClient = new();
     private long _delayTicks;
 
-    public bool Frozen
-    {
-        get => Volatile.Read(ref _thawed) is not null;
-        set
-        {
-            if (value)
-                Interlocked.CompareExchange(ref _thawed, new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously), null);
-            else
-                Interlocked.Exchange(ref _thawed, null)?.SetResult();
-        }
-    }
+    public PauseGate Freeze { get; } = new();
 
     public TimeSpan Delay
     {
@@ -26,11 +19,9 @@ internal sealed class FaultState
         set => Interlocked.Exchange(ref _delayTicks, value.Ticks);
     }
 
-    public ByteMeter Meter(FaultDirection direction) => direction == FaultDirection.ToBroker ? _toBroker : _toClient;
+    public ByteMeter Meter(FaultDirection direction) =>
+        direction == FaultDirection.ToBroker ? _meterToBroker : _meterToClient;
 
-    public async ValueTask WaitWhileFrozenAsync(CancellationToken cancellationToken)
-    {
-        while (Volatile.Read(ref _thawed) is { } thawed)
-            await thawed.Task.WaitAsync(cancellationToken).ConfigureAwait(false);
-    }
+    public Bandwidth Bandwidth(FaultDirection direction) =>
+        direction == FaultDirection.ToBroker ? _bandwidthToBroker : _bandwidthToClient;
 }

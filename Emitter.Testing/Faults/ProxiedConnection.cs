@@ -22,7 +22,7 @@ internal sealed class ProxiedConnection(Socket client, ProxyTarget target, Fault
         try
         {
             client.NoDelay = true;
-            await faults.WaitWhileFrozenAsync(_reset.Token).ConfigureAwait(false);
+            await faults.Freeze.PassAsync(_reset.Token).ConfigureAwait(false);
             using (CancellationTokenSource timeout = After(ConnectTimeout))
                 _broker = await target.ConnectAsync(timeout.Token).ConfigureAwait(false);
             await RelayAsync(_broker).ConfigureAwait(false);

@@ -42,7 +42,11 @@ internal sealed class ProxyTarget
     {
         for (int i = 0; ; i++)
         {
-            var socket = new Socket(_addresses[i].AddressFamily, SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
+            var socket = new Socket(_addresses[i].AddressFamily, SocketType.Stream, ProtocolType.Tcp)
+            {
+                NoDelay = true,
+                ReceiveBufferSize = Bandwidth.ReceiveBufferSize,
+            };
             try
             {
                 await socket.ConnectAsync(_addresses[i], _port, cancellationToken).ConfigureAwait(false);

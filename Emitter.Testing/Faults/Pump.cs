@@ -9,6 +9,7 @@ internal sealed class Pump(Socket source, Socket destination, FaultState faults,
     private const int ChunkSize = 32 * 1024;
 
     private readonly DelayLine _line = new();
+    private readonly Bandwidth _bandwidth = faults.Bandwidth(direction);
     private volatile bool _sourceBroken;
 
     public async Task<PumpEnd> RunAsync(CancellationToken cancellationToken)
@@ -30,6 +31,7 @@ internal sealed class Pump(Socket source, Socket destination, FaultState faults,
             do
             {
                 count = await ReceiveAsync(buffer, cancellationToken).ConfigureAwait(false);
+                await _bandwidth.CarryAsync(count, cancellationToken).ConfigureAwait(false);
                 await _line.AddAsync(buffer[..count], faults.Delay, cancellationToken).ConfigureAwait(false);
             }
             while (count > 0);
@@ -46,8 +48,9 @@ internal sealed class Pump(Socket source, Socket destination, FaultState faults,
         {
             // Peeking waits for data without taking it, in case the proxy is frozen meanwhile.
             await source.ReceiveAsync(buffer.AsMemory(0, 1), SocketFlags.Peek, cancellationToken).ConfigureAwait(false);
-            await faults.WaitWhileFrozenAsync(cancellationToken).ConfigureAwait(false);
-            return await source.ReceiveAsync(buffer, SocketFlags.None, cancellationToken).ConfigureAwait(false);
+            await faults.Freeze.PassAsync(cancellationToken).ConfigureAwait(false);
+            Memory<byte> room = buffer.AsMemory(0, Math.Min(buffer.Length, _bandwidth.ReadSize));
+            return await source.ReceiveAsync(room, cancellationToken).ConfigureAwait(false);
         }
         catch (Exception error) when (error is SocketException or ObjectDisposedException)
         {
@@ -63,13 +66,12 @@ internal sealed class Pump(Socket source, Socket destination, FaultState faults,
             while (true)
             {
                 byte[] chunk = await _line.TakeAsync(cancellationToken).ConfigureAwait(false);
-                await faults.WaitWhileFrozenAsync(cancellationToken).ConfigureAwait(false);
+                await faults.Freeze.PassAsync(cancellationToken).ConfigureAwait(false);
                 if (chunk.Length == 0)
                     break;
                 cancellationToken.ThrowIfCancellationRequested();
                 (int count, bool cut) = faults.Meter(direction).Admit(chunk.Length);
-                for (int sent = 0; sent < count;)
-                    sent += await destination.SendAsync(chunk.AsMemory(sent..count), SocketFlags.None, cancellationToken).ConfigureAwait(false);
+                await SendAllAsync(chunk.AsMemory(0, count), cancellationToken).ConfigureAwait(false);
                 if (cut)
                     return PumpEnd.Cut;
             }
@@ -83,5 +85,14 @@ internal sealed class Pump(Socket source, Socket destination, FaultState faults,
             return PumpEnd.Broken;
         destination.FinishSending();
         return PumpEnd.Finished;
+    }
+
+    private async ValueTask SendAllAsync(Memory<byte> bytes, CancellationToken cancellationToken)
+    {
+        while (!bytes.IsEmpty)
+        {
+            int sent = await destination.SendAsync(bytes, cancellationToken).ConfigureAwait(false);
+            bytes = bytes[sent..];
+        }
     }
 }

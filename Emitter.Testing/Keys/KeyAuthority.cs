@@ -1,20 +1,23 @@
 using System.Collections.Concurrent;
 using System.Runtime.InteropServices;
 using System.Security.Cryptography;
+using System.Text;
 using Emitter.Testing.Channels;
 
 namespace Emitter.Testing.Keys;
 
 /// <summary>Makes, checks and bans keys.</summary>
-internal sealed class KeyAuthority(string masterKey, TimeProvider clock)
+internal sealed class KeyAuthority(string masterKey, BanList bans, TimeProvider clock)
 {
     private const int CacheCapacity = 50_000;
 
     private readonly KeySigner _signer = new(masterKey);
-    private readonly BanList _bans = new(clock);
 
     // An HMAC per message would cost more than all the rest of a publish.
     private readonly ConcurrentDictionary<string, Grant> _verified = new();
+
+    /// <summary>The account that message ids name. It follows from the master key, so a restart keeps it.</summary>
+    public uint Contract { get; } = BitConverter.ToUInt32(SHA256.HashData(Encoding.ASCII.GetBytes(masterKey)));
 
     public static string NewMasterKey() => KeySigner.ToText(RandomNumberGenerator.GetBytes(KeySigner.KeyBytes));
 
@@ -32,7 +35,7 @@ internal sealed class KeyAuthority(string masterKey, TimeProvider clock)
     /// <summary>The key's grant if it allows the operation now, or else null.</summary>
     public Grant? Authorize(Topic topic, Permissions needed)
     {
-        if (Read(topic.Key) is not { } grant || _bans.Contains(topic.Key))
+        if (Read(topic.Key) is not { } grant || bans.Contains(topic.Key))
             return null;
         bool expired = grant.Expires != 0 && clock.GetUtcNow().ToUnixTimeSeconds() >= grant.Expires;
         bool onlyForKeygen = grant.Allows(Permissions.Extend) && needed != Permissions.Extend;
@@ -43,7 +46,7 @@ internal sealed class KeyAuthority(string masterKey, TimeProvider clock)
     {
         if (!IsMaster(secret) || Read(key) is null)
             return Refusal.Unauthorized;
-        return _bans.TrySet(key, banned) ? null : Refusal.TooManyBans;
+        return bans.TrySet(key, banned) ? null : Refusal.TooManyBans;
     }
 
     public Grant? Read(string key)

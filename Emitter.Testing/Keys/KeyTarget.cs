@@ -1,3 +1,4 @@
+using System.Numerics;
 using Emitter.Testing.Channels;
 
 namespace Emitter.Testing.Keys;
@@ -9,6 +10,21 @@ internal readonly record struct KeyTarget(uint Shape, uint Hash)
 {
     private const int MaxDepth = 23;
     private const uint AndBelow = 1u << MaxDepth;
+
+    /// <summary>A last <c>+</c> spoils a key, unless the whole target is made of <c>+</c>.</summary>
+    public bool OpensNothing
+    {
+        get
+        {
+            bool endsInWildcard = Depth > 0 && IsWildcard(Shape, Depth - 1);
+            bool onlyWildcards = BitOperations.PopCount(Shape & (AndBelow - 1)) == Depth && !OpensBelow;
+            return endsInWildcard && !onlyWildcards;
+        }
+    }
+
+    private int Depth => (int)(Shape >> 24);
+
+    private bool OpensBelow => (Shape & AndBelow) != 0;
 
     public static KeyTarget? Parse(string text)
     {
@@ -32,10 +48,8 @@ internal readonly record struct KeyTarget(uint Shape, uint Hash)
 
     public bool Opens(ChannelPath channel)
     {
-        int depth = (int)(Shape >> 24);
-        bool endsInWildcard = depth > 0 && IsWildcard(Shape, depth - 1);
-        bool depthFits = (Shape & AndBelow) != 0 ? channel.Levels.Length >= depth : channel.Levels.Length == depth;
-        return !endsInWildcard && depthFits && HashNames(channel.Text, Shape) == Hash;
+        bool depthFits = OpensBelow ? channel.Levels.Length >= Depth : channel.Levels.Length == Depth;
+        return !OpensNothing && depthFits && HashNames(channel.Text, Shape) == Hash;
     }
 
     private static bool IsWildcard(uint shape, int level) => (shape & (1u << level)) != 0;

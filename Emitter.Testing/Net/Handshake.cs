@@ -13,7 +13,8 @@ internal sealed class Handshake(X509Certificate2? certificate, X509Certificate2?
     private readonly SslStreamCertificateContext? _identity =
         certificate is null ? null : SslStreamCertificateContext.Create(certificate, null, offline: true);
 
-    public async Task<ITransport> RunAsync(Socket socket, CancellationToken cancellationToken)
+    /// <summary>Returns null after answering an HTTP request that opens no WebSocket.</summary>
+    public async Task<ITransport?> RunAsync(Socket socket, CancellationToken cancellationToken)
     {
         socket.NoDelay = true;
         byte[] first = new byte[1];
@@ -34,8 +35,10 @@ internal sealed class Handshake(X509Certificate2? certificate, X509Certificate2?
             await stream.ReadExactlyAsync(first, cancellationToken).ConfigureAwait(false);
             if (first[0] != 'G')
                 return new StreamTransport(stream, first[0]);
-            await WebSocketUpgrade.AcceptAsync(stream, cancellationToken).ConfigureAwait(false);
-            return new WebSocketTransport(stream);
+            if (await HttpGreeting.AnswerAsync(stream, cancellationToken).ConfigureAwait(false))
+                return new WebSocketTransport(stream);
+            await stream.DisposeAsync().ConfigureAwait(false);
+            return null;
         }
         catch
         {

@@ -36,8 +36,7 @@ internal sealed class LoopbackServer
     public async Task StopAsync()
     {
         _stopping = true;
-        foreach (Socket socket in _listener.Sockets)
-            socket.Dispose();
+        _listener.Dispose();
         await Task.WhenAll(_acceptLoops).WaitAsync(StopTimeout).ConfigureAwait(false);
         ResetConnections();
         await Task.WhenAll(_connections.Values).WaitAsync(StopTimeout).ConfigureAwait(false);

@@ -16,7 +16,8 @@ internal sealed class StreamTransport(Stream stream, byte firstByte) : ITranspor
         return ValueTask.FromResult(1);
     }
 
-    public ValueTask WriteAsync(ReadOnlyMemory<byte> bytes, CancellationToken cancellationToken) => stream.WriteAsync(bytes, cancellationToken);
+    public ValueTask WriteAsync(ReadOnlyMemory<byte> packets, CancellationToken cancellationToken) =>
+        stream.WriteAsync(packets, cancellationToken);
 
     public async Task CloseAsync(CancellationToken cancellationToken)
     {

@@ -7,18 +7,35 @@ using Emitter.Testing.Storage;
 
 namespace Emitter.Testing.Requests;
 
-/// <summary>Reads a page of stored messages, older than <paramref name="StartFromId"/> if that is given.</summary>
+/// <summary>Reads a page of stored messages.</summary>
 /// <param name="Channel">A whole topic: key in front, options behind.</param>
 /// <param name="StartFromId">The oldest id of the previous page.</param>
 internal sealed record HistoryRequest(string? Channel, byte[]? StartFromId) : IRequest
 {
-    public ValueTask<Reply?> AnswerAsync(Session session) => new(Answer(session.Broker));
+    public async ValueTask<Reply?> AnswerAsync(Session session)
+    {
+        BrokerCore broker = session.Broker;
+        if (Topic.Parse(Channel ?? "") is not { } topic)
+            return Reply.Failure(Refusal.BadTopic);
+        if (broker.Keys.Authorize(topic, Permissions.Load) is null)
+            return Reply.Failure(Refusal.Unauthorized);
 
-    private static void WriteEntry(Utf8JsonWriter json, StoredEntry entry, BrokerCore broker)
+        var query = new StoreQuery(topic, StartFromId);
+        List<StoredEntry> page = await PageReader.ReadAsync(session, query).ConfigureAwait(false);
+        return new Reply(status: null, json =>
+        {
+            json.WriteStartArray("messages");
+            foreach (StoredEntry entry in page)
+                WriteEntry(json, entry, broker.Options.Dialect);
+            json.WriteEndArray();
+        });
+    }
+
+    private static void WriteEntry(Utf8JsonWriter json, StoredEntry entry, BrokerDialect dialect)
     {
         json.WriteStartObject();
-        json.WriteBase64String("id", broker.Ids.For(entry));
-        if (broker.Options.Dialect == BrokerDialect.Current)
+        json.WriteBase64String("id", entry.Id);
+        if (dialect == BrokerDialect.Current)
         {
             json.WriteString("channel", entry.Channel.Text);
             json.WriteBase64String("payload", entry.Payload);
@@ -31,24 +48,5 @@ internal sealed record HistoryRequest(string? Channel, byte[]? StartFromId) : IR
         }
 
         json.WriteEndObject();
-    }
-
-    private Reply Answer(BrokerCore broker)
-    {
-        if (Topic.Parse(Channel ?? "") is not { } topic)
-            return Reply.Failure(Refusal.BadTopic);
-        if (broker.Keys.Authorize(topic, Permissions.Load) is null)
-            return Reply.Failure(Refusal.Unauthorized);
-        if ((StartFromId is null or [] ? long.MaxValue : MessageIds.PositionOf(StartFromId)) is not { } before)
-            return Reply.Failure(Refusal.BadMessageId);
-
-        List<StoredEntry> page = broker.Store.ReadPage(topic, before);
-        return new Reply(status: null, json =>
-        {
-            json.WriteStartArray("messages");
-            foreach (StoredEntry entry in page)
-                WriteEntry(json, entry, broker);
-            json.WriteEndArray();
-        });
     }
 }

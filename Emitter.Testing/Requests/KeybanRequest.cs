@@ -1,3 +1,4 @@
+using Emitter.Testing.Channels;
 using Emitter.Testing.Sessions;
 
 namespace Emitter.Testing.Requests;
@@ -5,8 +6,15 @@ namespace Emitter.Testing.Requests;
 /// <summary>Bans or unbans a key.</summary>
 internal sealed record KeybanRequest(string? Secret, string? Target, bool? Banned) : IRequest
 {
-    public ValueTask<Reply?> AnswerAsync(Session session) => new(
-        session.Broker.Keys.SetBanned(Secret ?? "", Target ?? "", Banned == true) is { } refusal
-            ? Reply.Failure(refusal)
-            : Reply.Success(json => json.WriteBoolean("banned", Banned == true)));
+    public ValueTask<Reply?> AnswerAsync(Session session) => new(Answer(session.Broker));
+
+    private Reply Answer(BrokerCore broker)
+    {
+        if (broker.Options.Dialect == BrokerDialect.V31)
+            return Reply.Failure(Refusal.Unauthorized);
+        bool banned = Banned == true;
+        if (broker.Keys.SetBanned(Secret ?? "", Target ?? "", banned) is { } refusal)
+            return Reply.Failure(refusal);
+        return Reply.Success(json => json.WriteBoolean("banned", banned));
+    }
 }

@@ -7,18 +7,13 @@ namespace Emitter.Testing.Requests;
 /// <summary>Makes a key: any from the master key, or one for a private channel from an extendable key.</summary>
 internal sealed record KeygenRequest(string? Key, string? Channel, string? Type, int? Ttl) : IRequest
 {
-    private const string PermissionLetters = "rwslpex";
+    private Permissions Wanted => PermissionLetters.Parse(Type ?? "");
 
     public ValueTask<Reply?> AnswerAsync(Session session)
     {
         KeyAuthority keys = session.Broker.Keys;
-        return new(keys.IsMaster(Key ?? "") ? Issue(keys, Channel ?? "", Wanted()) : Extend(keys, session.Member.Id));
+        return new(keys.IsMaster(Key ?? "") ? Issue(keys, Channel ?? "", Wanted) : Extend(keys, session.Member.Id));
     }
-
-    private Permissions Wanted() => (Permissions)(Type ?? "")
-        .Select(letter => PermissionLetters.IndexOf(letter, StringComparison.Ordinal))
-        .Where(bit => bit >= 0)
-        .Aggregate(0, (bits, bit) => bits | (1 << bit));
 
     private Reply Extend(KeyAuthority keys, string connectionId)
     {
@@ -30,7 +25,8 @@ internal sealed record KeygenRequest(string? Key, string? Channel, string? Type,
             return Reply.Failure(Refusal.BadTarget);
         if (keys.Authorize(parent, Permissions.Extend) is not { } grant)
             return Reply.Failure(Refusal.Unauthorized);
-        return Issue(keys, $"{parent.Channel.Text}{connectionId}/{below}", Wanted() & grant.Permissions & ~Permissions.Extend);
+        Permissions permissions = Wanted & grant.Permissions & ~Permissions.Extend;
+        return Issue(keys, $"{parent.Channel.Text}{connectionId}/{below}", permissions);
     }
 
     private Reply Issue(KeyAuthority keys, string channel, Permissions permissions)

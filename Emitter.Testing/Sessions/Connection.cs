@@ -1,6 +1,7 @@
 using System.Diagnostics.CodeAnalysis;
 using System.Net.Sockets;
 using Emitter.Testing.Net;
+using Emitter.Testing.Timing;
 using Emitter.Testing.Wire;
 using MQTTnet.Adapter;
 using MQTTnet.Exceptions;
@@ -8,10 +9,9 @@ using MQTTnet.Exceptions;
 namespace Emitter.Testing.Sessions;
 
 /// <summary>The life of one client's socket: handshake, read loop, ending.</summary>
-[SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and Reset may come after the end.")]
+[SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and Reset may follow the end.")]
 internal sealed class Connection(Socket socket, Handshake handshake, BrokerCore broker) : IServedConnection
 {
-    private static readonly TimeSpan StallTimeout = TimeSpan.FromSeconds(30);
     private static readonly TimeSpan CloseTimeout = TimeSpan.FromSeconds(5);
 
     private readonly CancellationTokenSource _ending = new();
@@ -23,9 +23,10 @@ internal sealed class Connection(Socket socket, Handshake handshake, BrokerCore 
     {
         try
         {
-            using var idle = new IdleTimer(broker.Options.TimeProvider, _ending.Cancel);
-            using ITransport transport = await handshake.RunAsync(socket, _ending.Token).ConfigureAwait(false);
-            await ServeAsync(transport, idle).ConfigureAwait(false);
+            using var idle = new IdleTimer(broker.Clock, _ending.Cancel);
+            using ITransport? transport = await handshake.RunAsync(socket, _ending.Token).ConfigureAwait(false);
+            if (transport is not null)
+                await ServeAsync(transport, idle).ConfigureAwait(false);
         }
         catch (Exception error) when (error.IsConnectionFailure())
         {
@@ -49,30 +50,34 @@ internal sealed class Connection(Socket socket, Handshake handshake, BrokerCore 
     private async Task ServeAsync(ITransport transport, IdleTimer idle)
     {
         // Rates run on the real clock, so that traffic flows while a test's clock stands still.
-        using var writer = new PacedWriter(transport, broker.Options.FlushRate, StallTimeout, Reset, TimeProvider.System);
-        using CancellationTokenRegistration releaseSenders = _ending.Token.Register(writer.Dispose);
-        var handler = new PacketHandler(broker, writer);
+        using var writer =
+            new PacedWriter(transport, broker.Options.FlushRate, TimeProvider.System, broker.Clock, Reset);
+        var handler = new PacketHandler(broker, writer, idle, _ending.Token);
         try
         {
-            await ReadAsync(new FrameReader(transport, broker.Options.MaxPacketSize), handler, idle).ConfigureAwait(false);
+            await ReadAsync(new FrameReader(transport, broker.Options.MaxPacketSize), handler).ConfigureAwait(false);
         }
         catch (Exception error) when (error.IsConnectionFailure() || error is MqttProtocolViolationException)
         {
             // However it ends, the will is due.
         }
 
-        // Before the close, so that a client which sees it knows that its subscriptions are gone and its will is out.
+        // Whoever is blocked on this socket must be freed, or else the rest of the ending could wait behind them.
         Task written = writer.FinishAsync();
+        await written.WaitAsync(CloseTimeout, _ending.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        if (!written.IsCompleted)
+            Reset();
+
+        // Before the close, so that a client which sees it knows that its subscriptions are gone and its will is out.
         await handler.EndAsync().ConfigureAwait(false);
         _open = false;
 
-        using var timeout = new CancellationTokenSource(CloseTimeout);
-        await written.WaitAsync(timeout.Token).ConfigureAwait(false);
         _ending.Token.ThrowIfCancellationRequested();
+        using var timeout = new CancellationTokenSource(CloseTimeout);
         await transport.CloseAsync(timeout.Token).ConfigureAwait(false);
     }
 
-    private async Task ReadAsync(FrameReader reader, PacketHandler handler, IdleTimer idle)
+    private async Task ReadAsync(FrameReader reader, PacketHandler handler)
     {
         CancellationToken ending = _ending.Token;
         var tokens = new TokenBucket(broker.Options.ReadRate, TimeProvider.System);
@@ -83,7 +88,6 @@ internal sealed class Connection(Socket socket, Handshake handshake, BrokerCore 
                 while (!tokens.TryTake())
                     await Task.Delay(tokens.UntilNextToken, ending).ConfigureAwait(false);
                 ending.ThrowIfCancellationRequested();
-                idle.Touch();
                 if (!await handler.HandleAsync(frame).ConfigureAwait(false))
                     return;
             }

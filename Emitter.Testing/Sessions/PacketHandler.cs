@@ -6,36 +6,38 @@ using Emitter.Testing.Routing;
 using Emitter.Testing.Storage;
 using Emitter.Testing.Wire;
 using MQTTnet.Adapter;
-using MQTTnet.Formatter;
 using MQTTnet.Packets;
 using MQTTnet.Protocol;
 
 namespace Emitter.Testing.Sessions;
 
-/// <summary>Answers one connection's packets, one at a time. A reply or an error always precedes the acknowledgement.</summary>
+/// <summary>Answers one connection's packets, one at a time. A reply or an error precedes the acknowledgement.</summary>
 internal sealed class PacketHandler
 {
     private readonly PacketCodec _codec = new();
     private readonly TopicCache _topics = new();
     private readonly BrokerCore _broker;
     private readonly PacedWriter _writer;
+    private readonly IdleTimer _idle;
     private readonly Session _session;
     private readonly Publisher _publisher;
     private MqttConnectPacket? _connect;
 
-    public PacketHandler(BrokerCore broker, PacedWriter writer)
+    public PacketHandler(BrokerCore broker, PacedWriter writer, IdleTimer idle, CancellationToken ending)
     {
         _broker = broker;
         _writer = writer;
-        _session = new Session(broker, new Member(writer));
+        _idle = idle;
+        _session = new Session(broker, new Member(writer), ending);
         _publisher = new Publisher(broker, _session.Member);
     }
 
     /// <summary>False when the connection is to end.</summary>
     public async ValueTask<bool> HandleAsync(ReceivedMqttPacket frame)
     {
+        _idle.Restart();
         MqttPacket packet = _codec.Decode(frame);
-        if (packet is MqttDisconnectPacket || (_connect is null && packet is not MqttConnectPacket))
+        if (packet is MqttDisconnectPacket)
             return false;
         await AnswerAsync(packet).ConfigureAwait(false);
         return true;
@@ -44,30 +46,23 @@ internal sealed class PacketHandler
     public async Task EndAsync()
     {
         _session.Member.Writer = null;
+        if (_broker.IsDead)
+            return;
         await _session.Watches.ClearAsync().ConfigureAwait(false);
         await _session.Subscriptions.ClearAsync().ConfigureAwait(false);
         if (_connect is { WillFlag: true } && Topic.Parse(_connect.WillTopic) is { } topic)
-            await _publisher.PublishAsync(topic, _connect.WillMessage, _connect.WillRetain).ConfigureAwait(false);
+            await _publisher.PublishAsync(topic, _connect.WillMessage ?? [], _connect.WillRetain).ConfigureAwait(false);
     }
 
-    private ValueTask AnswerAsync(MqttPacket packet)
+    private ValueTask AnswerAsync(MqttPacket packet) => packet switch
     {
-        switch (packet)
-        {
-            case MqttPublishPacket publish:
-                return OnPublishAsync(publish);
-            case MqttSubscribePacket subscribe:
-                return OnSubscribeAsync(subscribe);
-            case MqttUnsubscribePacket unsubscribe:
-                return OnUnsubscribeAsync(unsubscribe);
-            case MqttPingReqPacket:
-                return SendAsync(MqttPingRespPacket.Instance);
-            case MqttConnectPacket connect:
-                return OnConnectAsync(connect);
-            default:
-                return default;
-        }
-    }
+        MqttPublishPacket publish => OnPublishAsync(publish),
+        MqttSubscribePacket subscribe => OnSubscribeAsync(subscribe),
+        MqttUnsubscribePacket unsubscribe => OnUnsubscribeAsync(unsubscribe),
+        MqttPingReqPacket => SendAsync(MqttPingRespPacket.Instance),
+        MqttConnectPacket connect => OnConnectAsync(connect),
+        _ => default,
+    };
 
     private ValueTask OnConnectAsync(MqttConnectPacket packet)
     {
@@ -89,12 +84,17 @@ internal sealed class PacketHandler
         }
         else if (topic is { IsRequest: true, Channel.HasWildcard: false })
         {
-            if (await RequestRouter.AnswerAsync(_session, topic.Channel, payload).ConfigureAwait(false) is { } reply)
+            Reply? reply = await RequestRouter.AnswerAsync(_session, topic.Channel, payload).ConfigureAwait(false);
+            if (reply is not null)
                 await SendAsync($"emitter/{topic.ChannelWithOptions}", reply.ToJson(id)).ConfigureAwait(false);
         }
-        else if (await _publisher.PublishAsync(topic, payload, packet.Retain).ConfigureAwait(false) is { } refusal)
+        else
         {
-            await SendErrorAsync(id, refusal).ConfigureAwait(false);
+            _idle.Suspend();
+            Refusal? refusal = await _publisher.PublishAsync(topic, payload, packet.Retain).ConfigureAwait(false);
+            _idle.Restart();
+            if (refusal is not null)
+                await SendErrorAsync(id, refusal).ConfigureAwait(false);
         }
 
         // QoS 2 gets a PUBACK too.
@@ -104,16 +104,20 @@ internal sealed class PacketHandler
 
     private async ValueTask OnSubscribeAsync(MqttSubscribePacket packet)
     {
-        List<MqttSubscribeReasonCode> codes = [];
+        var answer = new MqttSubAckPacket { PacketIdentifier = packet.PacketIdentifier, ReasonCodes = [] };
         foreach (MqttTopicFilter filter in packet.TopicFilters)
         {
-            Refusal? refusal = await SubscribeAsync(filter.Topic).ConfigureAwait(false);
-            if (refusal is not null)
+            var code = (MqttSubscribeReasonCode)filter.QualityOfServiceLevel;
+            if (await SubscribeAsync(filter.Topic).ConfigureAwait(false) is { } refusal)
+            {
                 await SendErrorAsync(packet.PacketIdentifier, refusal).ConfigureAwait(false);
-            codes.Add(refusal is null ? (MqttSubscribeReasonCode)filter.QualityOfServiceLevel : MqttSubscribeReasonCode.UnspecifiedError);
+                code = MqttSubscribeReasonCode.UnspecifiedError;
+            }
+
+            answer.ReasonCodes.Add(code);
         }
 
-        await SendAsync(new MqttSubAckPacket { PacketIdentifier = packet.PacketIdentifier, ReasonCodes = codes }).ConfigureAwait(false);
+        await SendAsync(answer).ConfigureAwait(false);
     }
 
     private async ValueTask<Refusal?> SubscribeAsync(string text)
@@ -122,11 +126,13 @@ internal sealed class PacketHandler
             return Refusal.BadTopic;
         if (_broker.Keys.Authorize(topic, Permissions.Read) is not { } grant)
             return Refusal.Unauthorized;
+        await _session.Work.SpendAsync(_broker.Options.SubscribeCost).ConfigureAwait(false);
         if (await _session.Subscriptions.AddAsync(topic.Channel).ConfigureAwait(false) is { } refusal)
             return refusal;
         if (grant.Allows(Permissions.Load))
         {
-            foreach (StoredEntry entry in _broker.Store.ReadPage(topic))
+            var query = new StoreQuery(topic, StartFromId: null);
+            foreach (StoredEntry entry in await PageReader.ReadAsync(_session, query).ConfigureAwait(false))
                 await SendAsync(entry.Channel.Text, entry.Payload).ConfigureAwait(false);
         }
 
@@ -148,10 +154,14 @@ internal sealed class PacketHandler
         await SendAsync(new MqttUnsubAckPacket { PacketIdentifier = packet.PacketIdentifier }).ConfigureAwait(false);
     }
 
-    private ValueTask SendErrorAsync(ushort id, Refusal refusal) => SendAsync("emitter/error/", Reply.Failure(refusal).ToJson(id));
+    private ValueTask SendErrorAsync(ushort id, Refusal refusal) =>
+        SendAsync("emitter/error/", Reply.Failure(refusal).ToJson(id));
 
-    private ValueTask SendAsync(string topic, byte[] payload) =>
-        _codec.TryEncodePublish(topic, payload, out MqttPacketBuffer packet) ? _writer.SendAsync(packet) : default;
+    private ValueTask SendAsync(string topic, byte[] payload)
+    {
+        SendLimit.ThrowIfFatal(topic, payload);
+        return SendLimit.Allows(topic, payload) ? _writer.SendAsync(_codec.EncodePublish(topic, payload)) : default;
+    }
 
     private ValueTask SendAsync(MqttPacket packet) => _writer.SendAsync(_codec.Encode(packet));
 }

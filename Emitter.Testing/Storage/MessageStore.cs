@@ -1,79 +1,110 @@
-using System.Runtime.InteropServices;
 using Emitter.Testing.Channels;
 
 namespace Emitter.Testing.Storage;
 
-/// <summary>Stored messages, bounded in bytes, and the pages that replay and history read. Thread-safe.</summary>
-internal sealed class MessageStore(BrokerMatcher matcher, long maxBytes, TimeProvider clock)
+/// <summary>Stored messages in the byte order of their ids, bounded in bytes. Thread-safe.</summary>
+internal sealed class MessageStore(uint contract, long maxBytes, TimeProvider clock)
 {
     private const int MaxPageBytes = 65_536;
 
-    private readonly object _gate = new();
-    private EntryIndex _index = new(matcher);
-    private long _second = long.MinValue;
-    private uint _counter;
-    private long _expiredSkipped;
+    // Roughly what an entry's objects take on the heap.
+    private const int EntryOverhead = 160;
 
-    public void Add(ChannelPath channel, byte[] payload, long ttl)
+    // The real broker walks over 50,000 entries in about 20 ms.
+    private static readonly TimeSpan CostPerEntry = TimeSpan.FromMilliseconds(20) / 50_000;
+
+    private static readonly Comparer<StoredEntry> IdOrder =
+        Comparer<StoredEntry>.Create((left, right) => left.Id.AsSpan().SequenceCompareTo(right.Id));
+
+    private readonly object _gate = new();
+    private readonly SortedSet<StoredEntry> _byId = new(IdOrder);
+    private readonly Queue<StoredEntry> _byArrival = new();
+    private long _bytes;
+    private long _nextExpiry = long.MaxValue;
+
+    public void Add(StoredEntry entry)
     {
-        long now = clock.GetUtcNow().ToUnixTimeSeconds();
         lock (_gate)
         {
-            // Positions must rise even if the clock is set back.
-            _second = Math.Max(_second, now);
-            _index.Add(new StoredEntry(MessageIds.Position(_second, ++_counter), now + ttl, channel, payload));
-            while (_index.All.Count > 0 && (_index.Bytes > maxBytes || _index.All[0].Expires <= now))
-                _index.RemoveOldest();
+            DropExpired();
+            _byId.Add(entry);
+            _byArrival.Enqueue(entry);
+            _bytes += entry.Size + EntryOverhead;
+            _nextExpiry = Math.Min(_nextExpiry, entry.Expires);
+            while (_bytes > maxBytes)
+                Forget(_byArrival.Dequeue());
         }
     }
 
-    /// <summary>The newest messages that the topic asks for, up to 64 KiB: oldest second first, shuffled within a second.</summary>
-    public List<StoredEntry> ReadPage(Topic topic, long before = long.MaxValue)
+    /// <summary>Walks the entries of the query's first level, newest first, until it has enough or 64 KiB.</summary>
+    public SearchResult Search(StoreQuery query)
     {
-        long from = topic.From is { } first ? MessageIds.Position(first, 0) : long.MinValue;
-        if (topic.Until is { } last)
-            before = Math.Min(before, MessageIds.Position(last + 1, 0));
-        List<StoredEntry> page = TakeNewest(topic.Channel, from, before, topic.Last);
-        Random.Shared.Shuffle(CollectionsMarshal.AsSpan(page));
-        return [.. page.OrderBy(entry => entry.Position >> 32)];
-    }
-
-    private List<StoredEntry> TakeNewest(ChannelPath filter, long from, long before, long count)
-    {
-        List<StoredEntry> page = [];
-        long now = clock.GetUtcNow().ToUnixTimeSeconds();
+        Topic topic = query.Topic;
+        long wanted = topic.Last;
+        long from = topic.From ?? long.MinValue;
+        long until = topic.Until ?? long.MaxValue;
+        byte[] firstLevel = MessageId.PlaceBefore(contract, topic.Channel, second: null);
+        List<StoredEntry> found = [];
         int bytes = 0;
+        int walked = 0;
         lock (_gate)
         {
-            foreach (StoredEntry entry in _index.NewestFirst(filter, before))
+            DropExpired();
+            foreach (StoredEntry entry in EntriesFromStart(query))
             {
-                if (page.Count == count || entry.Position < from)
+                if (found.Count == wanted || !entry.Id.AsSpan().StartsWith(firstLevel) || entry.Second < from)
                     break;
-                if (entry.Expires <= now)
-                    _expiredSkipped++;
-                else if ((bytes += entry.Size) <= MaxPageBytes)
-                    page.Add(entry);
-                else
+                walked++;
+                if (entry.Second > until || !entry.Channel.StartsWith(topic.Channel.Levels))
+                    continue;
+                bytes += entry.Size;
+                if (bytes > MaxPageBytes)
                     break;
+                found.Add(entry);
+            }
+        }
+
+        return new SearchResult(found, CostPerEntry * walked);
+    }
+
+    private IEnumerable<StoredEntry> EntriesFromStart(StoreQuery query)
+    {
+        if (query.StartFromId is { Length: > 0 } id)
+            return EntriesFrom(id).Skip(1);
+        return EntriesFrom(MessageId.PlaceBefore(contract, query.Topic.Channel, query.Topic.Until));
+    }
+
+    private IEnumerable<StoredEntry> EntriesFrom(byte[] place)
+    {
+        if (_byId.Max is not { } last || last.Id.AsSpan().SequenceCompareTo(place) < 0)
+            return Array.Empty<StoredEntry>();
+        return _byId.GetViewBetween(last with { Id = place }, last);
+    }
+
+    // A pass over everything, but at most once a second, since expiry is in whole seconds.
+    private void DropExpired()
+    {
+        long now = clock.GetUtcNow().ToUnixTimeSeconds();
+        if (now < _nextExpiry)
+            return;
+        _nextExpiry = long.MaxValue;
+        for (int left = _byArrival.Count; left > 0; left--)
+        {
+            StoredEntry entry = _byArrival.Dequeue();
+            if (entry.Expires <= now)
+            {
+                Forget(entry);
+                continue;
             }
 
-            // Sweeping costs a pass over everything, so it waits until skipping has cost as much.
-            if (_expiredSkipped > _index.All.Count)
-                DropExpired(now);
+            _byArrival.Enqueue(entry);
+            _nextExpiry = Math.Min(_nextExpiry, entry.Expires);
         }
-
-        return page;
     }
 
-    private void DropExpired(long now)
+    private void Forget(StoredEntry entry)
     {
-        EntryLog all = _index.All;
-        _index = new EntryIndex(matcher);
-        _expiredSkipped = 0;
-        for (int i = 0; i < all.Count; i++)
-        {
-            if (all[i].Expires > now)
-                _index.Add(all[i]);
-        }
+        _byId.Remove(entry);
+        _bytes -= entry.Size + EntryOverhead;
     }
 }

@@ -3,12 +3,14 @@ using Emitter.Testing.Channels;
 namespace Emitter.Testing.Storage;
 
 /// <summary>A stored message.</summary>
-/// <param name="Position">Its place in time; see <see cref="MessageIds"/>.</param>
+/// <param name="Id">Its place in the store; see <see cref="MessageId"/>.</param>
 /// <param name="Expires">The Unix second from which it is gone.</param>
 /// <param name="Channel">Where it was published.</param>
 /// <param name="Payload">What was published.</param>
-internal sealed record StoredEntry(long Position, long Expires, ChannelPath Channel, byte[] Payload)
+internal sealed record StoredEntry(byte[] Id, long Expires, ChannelPath Channel, byte[] Payload)
 {
+    public long Second => MessageId.SecondOf(Id);
+
     /// <summary>What it counts toward the 64 KiB of a page.</summary>
-    public int Size => MessageIds.LengthFor(Channel) + Channel.Text.Length + Payload.Length;
+    public int Size => Id.Length + Channel.Text.Length + Payload.Length;
 }

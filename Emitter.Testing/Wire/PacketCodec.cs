@@ -20,19 +20,12 @@ internal sealed class PacketCodec
 
     public MqttPacketBuffer Encode(MqttPacket packet) => _formatter.Encode(packet);
 
-    /// <summary>Encodes a QoS 0 publish on an ASCII topic; false if it is over 64 KiB, which the broker drops without a word.</summary>
-    public bool TryEncodePublish(string topic, byte[] payload, out MqttPacketBuffer packet)
+    /// <summary>Encodes a QoS 0 publish.</summary>
+    public MqttPacketBuffer EncodePublish(string topic, byte[] payload)
     {
-        if (2 + topic.Length + payload.Length > MaxRemainingLength)
-        {
-            packet = default;
-            return false;
-        }
-
         _publish.Topic = topic;
         _publish.PayloadSegment = payload;
-        packet = _formatter.Encode(_publish);
-        return true;
+        return _formatter.Encode(_publish);
     }
 
     // The formatter refuses CONNECTs that the broker accepts: MQTT 5, or no client id without a clean session.

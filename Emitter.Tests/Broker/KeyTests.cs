@@ -47,6 +47,34 @@ public class KeyTests
     }
 
     [Test]
+    public async Task A_key_made_without_a_client_has_its_target_permissions_and_ttl()
+    {
+        await using Bench bench = await Bench.StartAsync();
+        string key = bench.Broker.CreateKey("a/#", "w", TimeSpan.FromSeconds(59.5));
+
+        Assert.That(await bench.Client.PublishStatusAsync($"{bench.Broker.CreateKey()}/b/"), Is.EqualTo(200));
+        Assert.That(await bench.Client.PublishStatusAsync($"{key}/b/"), Is.EqualTo(401));
+        Assert.That((await bench.Client.SubscribeAsync($"{key}/a/")).Single().Topic, Is.EqualTo("emitter/error/"));
+        bench.Advance(59);
+        Assert.That(await bench.Client.PublishStatusAsync($"{key}/a/b/"), Is.EqualTo(200));
+        bench.Advance(1);
+        Assert.That(await bench.Client.PublishStatusAsync($"{key}/a/b/"), Is.EqualTo(401));
+    }
+
+    [TestCase("a b", "r", 1, "target")]
+    [TestCase("a/+", "r", 1, "target")]
+    [TestCase("a", "read", 1, "permissions")]
+    [TestCase("a", "", 1, "permissions")]
+    [TestCase("a", "r", 0, "ttl")]
+    public async Task A_key_that_would_be_useless_is_not_made(string target, string letters, int ttl, string culprit)
+    {
+        await using Bench bench = await Bench.StartAsync();
+        var error = Assert.Catch<ArgumentException>(
+            () => bench.Broker.CreateKey(target, letters, TimeSpan.FromSeconds(ttl)));
+        Assert.That(error.ParamName, Is.EqualTo(culprit));
+    }
+
+    [Test]
     public async Task A_key_expires_on_the_brokers_clock()
     {
         await using Bench bench = await Bench.StartAsync();

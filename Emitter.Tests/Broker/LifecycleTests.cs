@@ -12,6 +12,8 @@ public class LifecycleTests
         new(new LocalBrokerOptions { Port = 65_536 }, "Port"),
         new(new LocalBrokerOptions { FlushRate = 0 }, "FlushRate"),
         new(new LocalBrokerOptions { ReadRate = 0 }, "ReadRate"),
+        new(new LocalBrokerOptions { SubscribeCost = TimeSpan.FromSeconds(-1) }, "SubscribeCost"),
+        new(new LocalBrokerOptions { Jitter = TimeSpan.FromMinutes(1) }, "Jitter"),
         new(new LocalBrokerOptions { MaxPacketSize = 65_537 }, "MaxPacketSize"),
         new(new LocalBrokerOptions { MaxStoredBytes = -1 }, "MaxStoredBytes"),
         new(new LocalBrokerOptions { Matcher = (BrokerMatcher)9 }, "Matcher"),
@@ -57,6 +59,23 @@ public class LifecycleTests
         await using Bench second = await Bench.StartAsync(options => options with { Port = first.Broker.Port });
         Assert.That(second.Broker.Endpoint, Is.EqualTo($"mqtt://127.0.0.1:{first.Broker.Port}"));
         Assert.That(await first.Client.ReadAsync(), Is.Null);
+    }
+
+    [Test]
+    public async Task A_killed_broker_refuses_connections_and_publishes_no_wills()
+    {
+        await using Bench bench = await Bench.StartAsync();
+        WireClient device = await bench.ConnectAsync(WirePacket.Connect(willTopic: $"{bench.Key}/gone/?ttl=60"));
+
+        await bench.Broker.KillAsync();
+
+        Assert.That(await device.ReadAsync(), Is.Null);
+        await Assert.ThatAsync(() => bench.ConnectAsync(), Throws.TypeOf<SocketException>());
+        await bench.RestartAsync(keepStore: true);
+        Assert.That(await bench.Client.SubscribeAsync($"{bench.Key}/gone/"), Is.Empty);
+
+        await bench.Broker.DisposeAsync();
+        await Assert.ThatAsync(() => bench.Broker.RestartAsync(), Throws.TypeOf<ObjectDisposedException>());
     }
 
     [Test]

@@ -44,6 +44,18 @@ public class PacingTests
         Assert.That(sinceConnect.ElapsedMilliseconds, Is.GreaterThan(250));
     }
 
+    [Test]
+    public async Task Subscribes_hold_up_their_connection_for_their_cost()
+    {
+        TimeSpan cost = TimeSpan.FromMilliseconds(2);
+        await using Bench bench = await Bench.StartAsync(options => options with { SubscribeCost = cost });
+        var time = Stopwatch.StartNew();
+
+        await bench.Client.SubscribeAsync([.. Enumerable.Range(0, 100).Select(i => $"{bench.Key}/a/{i}/")]);
+
+        Assert.That(time.ElapsedMilliseconds, Is.GreaterThan(190));
+    }
+
     private static async Task<WireClient> SubscribeAndBurstAsync(Bench bench)
     {
         WireClient client = await bench.ConnectAsync();

@@ -85,7 +85,7 @@ public class StorageTests
         await StoreAsync(bench, 0, 1000, i => $"a/{i % 7}/");
 
         int[] kept = [.. OldestFirst(await PageAsync(bench, "a/?last=1000")).Select(NumberIn)];
-        Assert.That(kept, Has.Length.InRange(50, 100));
+        Assert.That(kept, Has.Length.InRange(40, 100));
         Assert.That(kept, Is.EqualTo(Enumerable.Range(1000 - kept.Length, kept.Length)));
     }
 
@@ -104,8 +104,9 @@ public class StorageTests
             Assert.That((await PageAsync(bench, "a/?last=99")).Select(NumberIn), Is.EqualTo(new[] { 0 }));
     }
 
-    [TestCase(BrokerMatcher.Emitter, "a/#/", 0)]
+    [TestCase(BrokerMatcher.Emitter, "a/#/", 1)]
     [TestCase(BrokerMatcher.Emitter, "+/b/", 0)]
+    [TestCase(BrokerMatcher.Emitter, "#/", 0)]
     [TestCase(BrokerMatcher.Mqtt, "a/#/", 1)]
     [TestCase(BrokerMatcher.Mqtt, "a/", 1)]
     public async Task Stored_messages_match_by_prefix_under_a_named_first_level(BrokerMatcher matcher, string filter, int count)
@@ -113,6 +114,69 @@ public class StorageTests
         await using Bench bench = await Bench.StartAsync(options => options with { Matcher = matcher });
         await StoreAsync(bench, 0, 1, _ => "a/b/c/");
         Assert.That(await bench.Client.SubscribeAsync($"{bench.Key}/{filter}"), Has.Count.EqualTo(count));
+    }
+
+    [Test]
+    public async Task A_cursor_that_is_gone_skips_one_entry_of_whatever_channel()
+    {
+        await using Bench bench = await Bench.StartAsync();
+        await StoreAsync(bench, 0, 2, _ => "a/mine/");
+        await StoreAsync(bench, 2, 1, _ => "a/other/");
+        await StoreAsync(bench, 3, 1, _ => "a/mine/", ttl: 1);
+        string cursor = (string)(await PageAsync(bench, "a/mine/")).Single()["id"];
+        bench.Advance(1);
+
+        Assert.That((await PageAsync(bench, "a/mine/?last=9", cursor)).Select(NumberIn), Is.EquivalentTo([0, 1]));
+        Assert.That(await PageAsync(bench, "a/other/?last=9", cursor), Is.Empty);
+    }
+
+    [Test]
+    public async Task A_ttl_counts_from_the_start_of_the_second()
+    {
+        await using Bench bench = await Bench.StartAsync();
+        bench.Clock.Advance(TimeSpan.FromMilliseconds(999));
+        await StoreAsync(bench, 0, 1, _ => "a/", ttl: 1);
+        Assert.That(await PageAsync(bench, "a/"), Has.Length.EqualTo(1));
+        bench.Clock.Advance(TimeSpan.FromMilliseconds(1));
+        Assert.That(await PageAsync(bench, "a/"), Is.Empty);
+    }
+
+    [Test]
+    public async Task A_restart_keeps_the_store_and_starts_ids_again_with_new_node_bytes()
+    {
+        await using Bench bench = await Bench.StartAsync();
+        await StoreAsync(bench, 0, 3, _ => "a/");
+        await bench.RestartAsync(keepStore: true);
+        await StoreAsync(bench, 3, 1, _ => "a/");
+
+        byte[][] ids = [.. (await PageAsync(bench, "a/?last=9")).OrderBy(NumberIn).Select(IdOf)];
+        Assert.That(ids, Has.Length.EqualTo(4));
+        Assert.That(ids[3][..12], Is.EqualTo(ids[0][..12]), "the second and the counter");
+        Assert.That(ids[3][12..16], Is.Not.EqualTo(ids[0][12..16]), "the node");
+        Assert.That((await PageAsync(bench, "a/")).Select(NumberIn), Is.EqualTo([2]), "what passes for the newest");
+
+        await bench.RestartAsync(keepStore: false);
+        Assert.That(await PageAsync(bench, "a/?last=9"), Is.Empty);
+    }
+
+    [Test]
+    public async Task With_jitter_publishers_are_delivered_out_of_id_order_but_each_in_its_own()
+    {
+        TimeSpan jitter = TimeSpan.FromMilliseconds(5);
+        await using Bench bench = await Bench.StartAsync(options => options with { Jitter = jitter, Seed = 1 });
+        await bench.Client.SubscribeAsync($"{bench.Key}/a/");
+        WireClient[] publishers = [await bench.ConnectAsync(), await bench.ConnectAsync()];
+
+        await Task.WhenAll(publishers.Select(async (publisher, index) =>
+        {
+            for (int i = 0; i < 100; i++)
+                await publisher.PublishAsync($"{bench.Key}/a/?ttl=60", $"{(index * 100) + i}");
+        }));
+
+        int[] delivered = [.. (await bench.Client.DrainAsync()).Select(packet => Parse(packet.Text))];
+        int[] byId = [.. OldestFirst(await PageAsync(bench, "a/?last=200")).Select(NumberIn)];
+        Assert.That(delivered, Is.EquivalentTo(byId).And.Not.EqualTo(byId));
+        Assert.That(delivered.Where(number => number < 100), Is.EqualTo(Enumerable.Range(0, 100)));
     }
 
     [Test]

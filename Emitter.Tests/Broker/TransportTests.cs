@@ -1,4 +1,3 @@
-using System.Net.WebSockets;
 using System.Security.Authentication;
 using System.Security.Cryptography.X509Certificates;
 using Emitter.Testing;
@@ -42,20 +41,11 @@ public class TransportTests
     }
 
     [Test]
-    public async Task A_WebSocket_needs_the_mqtt_subprotocol_and_gets_a_closing_handshake()
+    public async Task A_packet_before_CONNECT_is_served()
     {
         await using LocalBroker broker = await LocalBroker.StartAsync();
-        using var timeout = new CancellationTokenSource(Patience.Limit);
-        var uri = new Uri($"ws://127.0.0.1:{broker.Port}/");
-        using var without = new ClientWebSocket { Options = { Proxy = null } };
-        await Assert.ThatAsync(() => without.ConnectAsync(uri, timeout.Token), Throws.TypeOf<WebSocketException>());
-
-        using var with = new ClientWebSocket { Options = { Proxy = null } };
-        with.Options.AddSubProtocol("other");
-        with.Options.AddSubProtocol("mqtt");
-        await with.ConnectAsync(uri, timeout.Token);
-        await with.CloseAsync(WebSocketCloseStatus.NormalClosure, null, timeout.Token);
-        Assert.That((with.SubProtocol, with.CloseStatus), Is.EqualTo(("mqtt", WebSocketCloseStatus.NormalClosure)));
+        using WireClient client = await WireClient.OpenAsync(broker.Endpoint);
+        Assert.That(await client.KeyAsync(broker), Has.Length.EqualTo(32));
     }
 
     [Test]

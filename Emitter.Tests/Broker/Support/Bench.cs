@@ -1,5 +1,4 @@
 using Emitter.Testing;
-using Microsoft.Extensions.Time.Testing;
 
 namespace Emitter.Tests.Broker.Support;
 
@@ -8,7 +7,7 @@ internal sealed class Bench : IAsyncDisposable
 {
     private readonly List<WireClient> _clients = [];
 
-    public FakeTimeProvider Clock { get; } = new(new DateTimeOffset(2030, 1, 1, 0, 0, 0, TimeSpan.Zero));
+    public CountingClock Clock { get; } = new();
 
     public LocalBroker Broker { get; private set; }
 
@@ -31,6 +30,13 @@ internal sealed class Bench : IAsyncDisposable
         WireClient client = await WireClient.ConnectAsync($"{scheme}://127.0.0.1:{Broker.Port}", connect);
         _clients.Add(client);
         return client;
+    }
+
+    /// <summary>Restarts the broker and connects <see cref="Client"/> again.</summary>
+    public async Task RestartAsync(bool keepStore)
+    {
+        await Broker.RestartAsync(keepStore);
+        Client = await ConnectAsync();
     }
 
     public void Advance(int seconds) => Clock.Advance(TimeSpan.FromSeconds(seconds));
