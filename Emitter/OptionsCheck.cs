@@ -2,6 +2,7 @@ using Emitter.Connection;
 using Emitter.Diagnostics;
 using Emitter.Protocol;
 using Emitter.Transport;
+using Microsoft.Extensions.Logging;
 
 namespace Emitter;
 
@@ -30,15 +31,10 @@ internal static class OptionsCheck
         Require(options.MaxSendQueueBytes > 0, "MaxSendQueueBytes must be positive.", Parameter);
         Require(options.BrokerFlushRate >= 0, "BrokerFlushRate must not be negative.", Parameter);
         Require(options.TimeProvider is not null, "TimeProvider must not be null.", Parameter);
-        Require(options.Tls?.ClientCertificate?.HasPrivateKey != false, "Tls.ClientCertificate has no private key.", Parameter);
-        Require(
-            options.WebSocket?.Proxy?.IsAbsoluteUri != false, "WebSocket.Proxy must be an absolute address, such as 'http://proxy:3128'.",
-            Parameter);
 
         Endpoint[] endpoints = [.. options.Endpoints!.Select(endpoint => Endpoint.Parse(endpoint, Parameter))];
-        Require(
-            options.Tls is null || endpoints.Any(endpoint => endpoint.IsSecure),
-            "Tls is set, but no endpoint begins with mqtts:// or wss://, so it would not be used.", Parameter);
+        if (TransportCheck.FindFault(endpoints, options.Tls, options.WebSocket) is { } transportFault)
+            throw new ArgumentException(transportFault, Parameter);
         LastWill? will = options.Will;
         if (will is not null)
         {
@@ -49,6 +45,8 @@ internal static class OptionsCheck
             Handshake.ConnectLength(options.Username, will) <= Math.Min(options.MaxPacketSize, ushort.MaxValue),
             "Username and Will are too large for one packet.", Parameter);
 
+        ILogger logger = SafeLogger.From(options.LoggerFactory, Telemetry.SourceName);
+        TransportCheck.WarnOfUnusedOptions(endpoints, options.WebSocket, logger);
         return new ConnectionSettings
         {
             Endpoints = endpoints,
@@ -73,7 +71,7 @@ internal static class OptionsCheck
             MaxSendQueueBytes = options.MaxSendQueueBytes,
             BrokerFlushRate = options.BrokerFlushRate,
             Time = options.TimeProvider!,
-            Logger = SafeLogger.From(options.LoggerFactory, Telemetry.SourceName),
+            Logger = logger,
             Telemetry = new Telemetry(endpoints[0].Host, endpoints[0].Port),
         };
     }

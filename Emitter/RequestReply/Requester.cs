@@ -5,7 +5,6 @@ using Emitter.Connection;
 using Emitter.Dispatch;
 using Emitter.Protocol;
 using Emitter.Publishing;
-using Emitter.Sending;
 using Emitter.Subscribing;
 
 namespace Emitter.RequestReply;

@@ -7,12 +7,21 @@ namespace Emitter.Transport;
 /// <summary>Where one broker node listens.</summary>
 internal sealed class Endpoint
 {
-    private readonly Uri _uri;
+    private const int DefaultPort = 8080;
+    private const int DefaultSecurePort = 443;
+    private const string Example = "such as 'mqtt://localhost:8080'";
 
-    private Endpoint(Uri uri, bool isWebSocket, bool isSecure, int port)
+    private readonly Uri _uri;
+    private int _addressRotation;
+
+    private Endpoint(Uri uri, bool isWebSocket, bool isSecure)
     {
-        (_uri, IsWebSocket, IsSecure, Port) = (uri, isWebSocket, isSecure, port);
-        Display = $"{(isWebSocket ? "ws" : "mqtt")}{(isSecure ? "s" : "")}://{uri.Host}:{port}";
+        _uri = uri;
+        IsWebSocket = isWebSocket;
+        IsSecure = isSecure;
+        int defaultPort = isSecure ? DefaultSecurePort : DefaultPort;
+        Port = uri.Port > 0 ? uri.Port : defaultPort;
+        Display = $"{(isWebSocket ? "ws" : "mqtt")}{(isSecure ? "s" : "")}://{uri.Host}:{Port}";
     }
 
     /// <summary>Without the path and query, which may hold a secret.</summary>
@@ -28,39 +37,66 @@ internal sealed class Endpoint
 
     public string WebSocketUrl => $"{this}{_uri.PathAndQuery}";
 
+    /// <summary>How many of the host's addresses move from the front of the list to its end before dialing.</summary>
+    public int AddressRotation => Volatile.Read(ref _addressRotation) & int.MaxValue;
+
     public static Endpoint Parse(string? endpoint, string parameter)
     {
         string text = endpoint?.Trim().Trim('\uFEFF').Trim() ?? "";
         if (text.Length == 0)
-            throw new ArgumentException("The endpoint is empty. There is no default host: give one such as 'mqtt://localhost:8080'.", parameter);
+        {
+            throw new ArgumentException(
+                $"The endpoint is empty. There is no default host: give one {Example}.", parameter);
+        }
         if (KeyText.IsWellFormed(text) && text.Any(char.IsAsciiLetterUpper))
-            throw new ArgumentException("The endpoint looks like a key. Give the broker's address, such as 'mqtt://localhost:8080'.", parameter);
+        {
+            throw new ArgumentException(
+                $"The endpoint looks like a key. Give the broker's address, {Example}.", parameter);
+        }
 
         string[] parts = text.Split("://", 2);
-        (string scheme, string rest) = parts.Length == 2 ? (parts[0].ToLowerInvariant(), parts[1]) : ("mqtt", text);
-        (bool isWebSocket, bool isSecure) = scheme switch
-        {
-            "mqtt" or "tcp" => (false, false),
-            "mqtts" or "ssl" or "tls" => (false, true),
-            "ws" => (true, false),
-            "wss" => (true, true),
-            _ => throw Bad($"has the scheme '{KeyText.Scrub(scheme)}'; use mqtt, mqtts, ws or wss", parameter),
-        };
-        if (!rest.StartsWith('[') && IPAddress.TryParse(rest, out IPAddress? address) && address.AddressFamily == AddressFamily.InterNetworkV6)
-            rest = $"[{rest}]";
+        string scheme = parts.Length == 2 ? parts[0].ToLowerInvariant() : "mqtt";
+        bool isWebSocket = scheme is "ws" or "wss";
+        bool isSecure = scheme is "mqtts" or "ssl" or "tls" or "wss";
+        if (!isWebSocket && !isSecure && scheme is not ("mqtt" or "tcp"))
+            throw Bad($"has the scheme '{KeyText.Scrub(scheme)}'; use mqtt, mqtts, ws or wss", parameter);
 
-        // Under a scheme that Uri does not know, a missing port shows as -1 and not as 80.
-        if (!Uri.TryCreate($"emitter://{rest}", UriKind.Absolute, out Uri? uri) || uri.IdnHost.Length == 0 || uri.Port == 0)
-            throw Bad("is not a host with an optional port from 1 to 65535", parameter);
-        if (uri.UserInfo.Length > 0)
-            throw Bad("has a user name or password; the broker ignores passwords, and the name goes in the Username option", parameter);
+        Uri uri = ParseAddress(parts[^1], parameter);
         if (!isWebSocket && uri.PathAndQuery != "/")
             throw Bad("has a path, which only ws:// and wss:// can use", parameter);
-        return new Endpoint(uri, isWebSocket, isSecure, uri.Port > 0 ? uri.Port : isSecure ? 443 : 8080);
+        return new Endpoint(uri, isWebSocket, isSecure);
     }
+
+    public void StartAtNextAddress() => Interlocked.Increment(ref _addressRotation);
 
     public override string ToString() => Display;
 
-    private static ArgumentException Bad(string fault, string parameter) =>
-        new($"The endpoint {fault}. It should look like 'host', 'host:8080', '[::1]:8080' or 'mqtts://host'.", parameter);
+    private static Uri ParseAddress(string address, string parameter)
+    {
+        if (IsIPv6WithoutBrackets(address))
+            address = $"[{address}]";
+
+        // Under a scheme that Uri does not know, a missing port shows as -1 and not as 80.
+        if (!Uri.TryCreate($"emitter://{address}", UriKind.Absolute, out Uri? uri)
+            || uri.IdnHost.Length == 0
+            || uri.Port == 0)
+        {
+            throw Bad("is not a host with an optional port from 1 to 65535", parameter);
+        }
+        if (uri.UserInfo.Length > 0)
+        {
+            throw Bad(
+                "has a user name or password; the broker ignores passwords, and the name goes in the Username option",
+                parameter);
+        }
+        return uri;
+    }
+
+    private static bool IsIPv6WithoutBrackets(string text) =>
+        !text.StartsWith('[')
+        && IPAddress.TryParse(text, out IPAddress? address)
+        && address.AddressFamily == AddressFamily.InterNetworkV6;
+
+    private static ArgumentException Bad(string fault, string parameter) => new(
+        $"The endpoint {fault}. It should look like 'host', 'host:8080', '[::1]:8080' or 'mqtts://host'.", parameter);
 }

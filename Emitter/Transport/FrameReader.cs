@@ -3,7 +3,9 @@ using Emitter.Protocol;
 
 namespace Emitter.Transport;
 
-/// <summary>Cuts a byte stream into packets. It owns a small buffer, and borrows a large one only while traffic is heavy.</summary>
+/// <summary>
+/// Cuts a byte stream into packets. It owns a small buffer, and borrows a large one only while traffic is heavy.
+/// </summary>
 internal sealed class FrameReader(int maxBodyLength)
 {
     private const int SmallBytes = 2048;
@@ -14,7 +16,7 @@ internal sealed class FrameReader(int maxBodyLength)
     private int _start;
     private int _end;
     private int _neededBytes;
-    private int _lastRead;
+    private int _lastReadBytes;
 
     private byte[] Buffer => _large ?? _small;
 
@@ -22,18 +24,23 @@ internal sealed class FrameReader(int maxBodyLength)
     public ArraySegment<byte> GetSpace()
     {
         int pending = _end - _start;
-        bool wantsLarge = _neededBytes > SmallBytes || _lastRead >= SmallBytes / 2;
-        int size = wantsLarge ? Math.Max(LargeBytes, _neededBytes) : SmallBytes;
-        byte[]? large = !wantsLarge ? null : _large?.Length >= size ? _large : ArrayPool<byte>.Shared.Rent(size);
+        bool wantsLarge = _neededBytes > SmallBytes || _lastReadBytes >= SmallBytes / 2;
+        byte[]? large = wantsLarge ? GetLargeBuffer() : null;
 
         Buffer.AsSpan(_start, pending).CopyTo(large ?? _small);
         if (_large is not null && _large != large)
             ArrayPool<byte>.Shared.Return(_large);
-        (_large, _start, _end) = (large, 0, pending);
+        _large = large;
+        _start = 0;
+        _end = pending;
         return new ArraySegment<byte>(Buffer, _end, Buffer.Length - _end);
     }
 
-    public void Advance(int bytes) => (_end, _lastRead) = (_end + bytes, bytes);
+    public void Advance(int bytes)
+    {
+        _end += bytes;
+        _lastReadBytes = bytes;
+    }
 
     public bool TryRead(out Frame frame)
     {
@@ -53,5 +60,11 @@ internal sealed class FrameReader(int maxBodyLength)
         _start += headerLength + bodyLength;
         _neededBytes = _end - _start + 1;
         return true;
+    }
+
+    private byte[] GetLargeBuffer()
+    {
+        int size = Math.Max(LargeBytes, _neededBytes);
+        return _large?.Length >= size ? _large : ArrayPool<byte>.Shared.Rent(size);
     }
 }

@@ -11,18 +11,21 @@ internal static class TcpDialer
 {
     private static readonly TimeSpan HeadStart = TimeSpan.FromMilliseconds(250);
 
-    public static async Task<TcpStream> ConnectAsync(string host, int port, CancellationToken cancellationToken)
+    public static async Task<IPAddress[]> ResolveAsync(string host, CancellationToken cancellationToken)
     {
-        IPAddress[] addresses = IPAddress.TryParse(host, out IPAddress? literal)
-            ? [literal]
-            : await Dns.GetHostAddressesAsync(host, cancellationToken).ConfigureAwait(false);
-        return await ConnectAsync(addresses, port, cancellationToken).ConfigureAwait(false);
+        if (IPAddress.TryParse(host, out IPAddress? literal))
+            return [literal];
+
+        // On some systems a look-up that has begun ignores the token.
+        Task<IPAddress[]> resolving = Dns.GetHostAddressesAsync(host, cancellationToken);
+        resolving.IgnoreFailure();
+        return [.. AlternateFamilies(await resolving.WaitAsync(cancellationToken).ConfigureAwait(false))];
     }
 
     public static async Task<TcpStream> ConnectAsync(
         IEnumerable<IPAddress> addresses, int port, CancellationToken cancellationToken)
     {
-        var untried = new Queue<IPAddress>(AlternateFamilies(addresses));
+        var untried = new Queue<IPAddress>(addresses);
         List<Task<TcpStream>> attempts = [];
         SocketException? failure = null;
         using var race = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);

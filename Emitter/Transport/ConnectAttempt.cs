@@ -1,0 +1,32 @@
+using System.Net;
+
+namespace Emitter.Transport;
+
+/// <summary>How far one attempt to connect has got, which is what a failure is explained from.</summary>
+internal sealed class ConnectAttempt(int addressRotation)
+{
+    /// <summary>The latest socket, or null while none is connected.</summary>
+    public TcpStream? Tcp { get; private set; }
+
+    /// <summary>Null for an endpoint without TLS, and in a browser.</summary>
+    public TlsAttempt? Tls { get; set; }
+
+    /// <summary>The host and port of the proxy that was dialed in place of the endpoint.</summary>
+    public string? Proxy { get; set; }
+
+    /// <summary>The status with which the proxy refused a tunnel.</summary>
+    public HttpStatusCode? ProxyStatus { get; set; }
+
+    /// <summary>The status with which the server refused the WebSocket upgrade.</summary>
+    public HttpStatusCode? UpgradeStatus { get; set; }
+
+    public async Task<TcpStream> DialAsync(string host, int port, CancellationToken cancellationToken)
+    {
+        Tcp = null;
+        IPAddress[] addresses = await TcpDialer.ResolveAsync(host, cancellationToken).ConfigureAwait(false);
+        int first = addressRotation % Math.Max(addresses.Length, 1);
+        IEnumerable<IPAddress> rotated = addresses.Skip(first).Concat(addresses.Take(first));
+        Tcp = await TcpDialer.ConnectAsync(rotated, port, cancellationToken).ConfigureAwait(false);
+        return Tcp;
+    }
+}

@@ -1,0 +1,115 @@
+using System.Net;
+using System.Net.Sockets;
+
+namespace Emitter.Transport;
+
+/// <summary>Names the cause of a failed attempt, in words that follow "Could not connect to the endpoint:".</summary>
+internal sealed class ConnectFailure(Endpoint endpoint, TransportSettings settings, ConnectAttempt attempt)
+{
+    private string PlainScheme => endpoint.IsWebSocket ? "ws://" : "mqtt://";
+
+    private string SecureScheme => endpoint.IsWebSocket ? "wss://" : "mqtts://";
+
+    public string Explain(Exception error, bool wasOpen)
+    {
+        string cause = FindCause(error, wasOpen);
+        return !endpoint.IsWebSocket && settings.WebSocket?.Proxy is not null
+            ? $"{cause} WebSocket.Proxy was not used: it applies only to ws:// and wss://."
+            : cause;
+    }
+
+    private string FindCause(Exception error, bool wasOpen)
+    {
+        if (OperatingSystem.IsBrowser())
+            return ExplainInBrowser(error, wasOpen);
+        if (attempt.Tcp is null)
+            return attempt.Proxy is null ? ExplainUnreachedHost(error) : ExplainUnreachedProxy(error);
+        if (attempt.Tls?.ServerFault is { } serverFault)
+            return serverFault;
+        if (attempt.ProxyStatus is { } proxyStatus)
+            return $"the proxy {attempt.Proxy} answered {Describe(proxyStatus)}. {AdviseOnProxy(proxyStatus)}";
+        if (attempt.UpgradeStatus is { } status)
+            return $"the server refused the WebSocket upgrade with {Describe(status)}. {AdviseOnUpgrade(status)}";
+        return $"{Describe(error)}. {AdviseOnBreak(wasOpen)}";
+    }
+
+    private string ExplainInBrowser(Exception error, bool wasOpen) => wasOpen || error is OperationCanceledException
+        ? $"{Describe(error)}. Check that an Emitter broker listens there."
+        : "the browser could not open the WebSocket, and says why only in its console. The broker may be down, "
+            + "its certificate untrusted, or the upgrade refused. A page from https:// can use only wss://.";
+
+    private string ExplainUnreachedHost(Exception error) => SocketErrorOf(error) switch
+    {
+        SocketError.ConnectionRefused => $"{Describe(error)}. Is the broker running, and on this port?",
+        _ when error is OperationCanceledException =>
+            $"{Describe(error)}. The host may be down, or a firewall may be dropping the connection.",
+        _ => $"{Describe(error)}.",
+    };
+
+    private string ExplainUnreachedProxy(Exception error)
+    {
+        string source = settings.WebSocket?.Proxy is null
+            ? "It is the system's proxy: check HTTP_PROXY, HTTPS_PROXY and NO_PROXY."
+            : "Check WebSocket.Proxy.";
+        return $"the proxy {attempt.Proxy} could not be reached: {Describe(error)}. {source}";
+    }
+
+    private static string AdviseOnProxy(HttpStatusCode status) => status switch
+    {
+        HttpStatusCode.ProxyAuthenticationRequired =>
+            "It wants a user name and password, or other ones: set WebSocket.Proxy to http://user:password@host:port.",
+        >= HttpStatusCode.InternalServerError => "It could not reach the broker.",
+        _ => "It does not allow a tunnel to this host and port.",
+    };
+
+    private string AdviseOnUpgrade(HttpStatusCode status)
+    {
+        const string CheckCredentials = "Check the credentials in the headers and the URL.";
+        const string CheckPath = "Check the path, and that the gateway passes on the Upgrade and Connection headers.";
+        string? clientFault = attempt.Tls?.ClientFault;
+        return (int)status switch
+        {
+            401 => CheckCredentials,
+            403 => $"{CheckCredentials} {clientFault}".TrimEnd(),
+
+            // nginx answers these after a TLS handshake in which it did not accept the client.
+            400 or 495 or 496 when clientFault is not null => clientFault,
+            400 or 497 when !endpoint.IsSecure => $"If the port expects TLS, use {SecureScheme}. {CheckPath}",
+            407 => AdviseOnProxy(status),
+            429 => "It limits how often a client may connect.",
+            >= 500 => "The gateway is up, but the broker behind it may not be.",
+            _ => CheckPath,
+        };
+    }
+
+    private string AdviseOnBreak(bool wasOpen)
+    {
+        if (attempt.Tls is { HasSeenServer: true } tls)
+        {
+            return tls.ClientFault
+                ?? "The port speaks TLS, but no broker answered: check what is behind it, and the endpoint's scheme.";
+        }
+
+        string advice = endpoint.IsSecure
+            ? $"If the port does not speak TLS, use {PlainScheme}; if it does, check the server name that it expects."
+            : $"If the port expects TLS, use {SecureScheme}; otherwise check that an Emitter broker listens there.";
+        if (attempt.Tls?.ClientFault is { } clientFault)
+            advice = $"{advice} {clientFault}";
+        return attempt.Proxy is null || wasOpen ? advice : $"The fault may be the proxy {attempt.Proxy}'s. {advice}";
+    }
+
+    private string Describe(Exception error) => SocketErrorOf(error) switch
+    {
+        _ when error is OperationCanceledException => $"there was no answer within {settings.ConnectTimeout.Describe()}",
+        SocketError.ConnectionRefused => "the connection was refused",
+        SocketError.HostNotFound or SocketError.NoData or SocketError.TryAgain => "the host name could not be resolved",
+        SocketError.HostUnreachable or SocketError.NetworkUnreachable => "the host cannot be reached",
+        _ => error.GetBaseException().Message.TrimEnd('.'),
+    };
+
+    private static string Describe(HttpStatusCode status) =>
+        Enum.IsDefined(status) ? $"HTTP {(int)status} ({status})" : $"HTTP {(int)status}";
+
+    private static SocketError? SocketErrorOf(Exception error) =>
+        (error.GetBaseException() as SocketException)?.SocketErrorCode;
+}
