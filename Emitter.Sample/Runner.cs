@@ -4,37 +4,52 @@ using Emitter.Sample.Parsing;
 
 namespace Emitter.Sample;
 
-/// <summary>Runs a command line, and turns every way that it can end into an exit code and at most one line of error.</summary>
+/// <summary>Runs a command line, and turns every way that it can end into an exit code and one line of error.</summary>
 internal static class Runner
 {
     // A key may begin with '-' and a message with '@', so neither may mean anything to the parser.
-    private static readonly ParserConfiguration Literal = new() { EnablePosixBundling = false, ResponseFileTokenReplacer = null };
+    private static readonly ParserConfiguration Literal = new()
+    {
+        EnablePosixBundling = false,
+        ResponseFileTokenReplacer = null,
+    };
 
     public static async Task<int> RunAsync(Command root, string[] args)
     {
+        StandardStreams.DiscardWritesToClosedOnes();
         try
         {
             ParseResult parsed = root.Parse(args, Literal);
             UsageCheck.ThrowIfWrong(parsed, args);
+            return await parsed.InvokeAsync(new InvocationConfiguration
+            {
+                EnableDefaultExceptionHandler = false,
 
-            // Ctrl+C and SIGTERM cancel the command's token, and give it this long to finish.
-            return await parsed.InvokeAsync(
-                new() { EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = TimeSpan.FromSeconds(10) });
+                // Ctrl+C and SIGTERM cancel the command's token, and give it this long to finish.
+                ProcessTerminationTimeout = TimeSpan.FromSeconds(10),
+            });
         }
         catch (OperationCanceledException)
         {
             return ExitCode.Interrupted;
         }
-        catch (Exception error)
-            when (error is CommandException or EmitterException or ArgumentException or IOException or UnauthorizedAccessException)
+        catch (OutputClosedException)
         {
-            StandardError.Error(StandardError.Describe(error));
-            return error switch
-            {
-                CommandException command => command.Code,
-                ArgumentException => ExitCode.Usage,
-                _ => ExitCode.Failure,
-            };
+            return ExitCode.Success;
+        }
+        catch (Exception error) when (ExitCodeFor(error) is { } exitCode)
+        {
+            StandardError.Error(FlagWording.Of(error));
+            return exitCode;
         }
     }
+
+    /// <summary>Null for a bug, which should show its stack.</summary>
+    private static int? ExitCodeFor(Exception error) => error switch
+    {
+        CommandException command => command.Code,
+        ArgumentException => ExitCode.Usage,
+        EmitterException or IOException or UnauthorizedAccessException => ExitCode.Failure,
+        _ => null,
+    };
 }

@@ -1,48 +1,30 @@
 using System.CommandLine;
 using Emitter.Sample.Output;
 using Emitter.Sample.Parsing;
+using Emitter.Sample.Settings;
 
 namespace Emitter.Sample.Commands;
 
-/// <summary>What a command works with. The client is not connected yet, so that the command can check its own input first.</summary>
-internal sealed record Invocation(ParseResult Parsed, EmitterClient Client, ChannelKey Key, string Channel);
-
-/// <summary>A command that uses one key on one channel of a broker.</summary>
+/// <summary>A command that uses one key on one connection to a broker.</summary>
 internal abstract class ClientCommand : Command
 {
-    protected static readonly Option<bool> Json = Values.Flag("--json", "Write JSON Lines.");
+    private readonly Setting<string> _key;
 
-    protected static readonly Option<Matcher?> BrokerMatcher = Values.Choice(
-        "--matcher", "The matcher that the broker is set to. Default emitter.", ("emitter", Matcher.Emitter), ("mqtt", Matcher.Mqtt));
-
-    private static readonly Option<TimeSpan?> Timeout =
-        Values.Duration("--timeout", "How long to wait for the broker. Default 10s to connect, 30s for an answer.");
-
-    private readonly Setting _key;
-    private readonly Argument<string> _channel;
-
-    protected ClientCommand(string name, string description, Setting key, string channelDescription)
+    protected ClientCommand(string name, string description, Setting<string> key)
         : base(name, description)
     {
-        (_key, _channel) = (key, new Argument<string>("channel") { Description = channelDescription });
-        Add(_channel);
-        AddOptions(Setting.Endpoint, key, Timeout);
+        _key = key;
         SetAction(InvokeAsync);
     }
 
-    protected static async Task ConnectWithWarningsAsync(EmitterClient client, string riskOfOutage, CancellationToken cancellationToken)
-    {
-        client.StateChanged += (_, change) =>
-        {
-            if (change is { Previous: ConnectionState.Connected, State: ConnectionState.Reconnecting })
-                StandardError.Warning($"The connection was lost; reconnecting. {riskOfOutage}");
-            else if (change is { Previous: ConnectionState.Reconnecting, State: ConnectionState.Connected })
-                StandardError.Note("Reconnected.");
-        };
-        await client.ConnectAsync(cancellationToken);
-    }
+    /// <summary>Call it last, so that help lists the command's own options first.</summary>
+    protected void AddConnectionOptions() =>
+        this.AddOptions([_key, .. ConnectionFlags.Address, .. ConnectionFlags.Setup]);
 
-    protected void AddOptions(params Option[] options) => Array.ForEach(options, Add);
+    /// <summary>Throws for arguments that do not go together, before any setting is looked up.</summary>
+    protected virtual void CheckUsage(ParseResult parsed)
+    {
+    }
 
     protected virtual EmitterOptions Configure(ParseResult parsed, EmitterOptions options) => options;
 
@@ -50,32 +32,30 @@ internal abstract class ClientCommand : Command
 
     private async Task<int> InvokeAsync(ParseResult parsed, CancellationToken cancellationToken)
     {
-        var options = new EmitterOptions
-        {
-            Endpoints = Setting.Endpoint.Require(parsed).Split(','),
-            Matcher = parsed.GetValue(BrokerMatcher) ?? Matcher.Emitter,
-        };
-        if (parsed.GetValue(Timeout) is { } timeout)
-            options = options with { ConnectTimeout = timeout, OperationTimeout = timeout };
-
-        // A failure that no call waits for, such as a gap in a catch-up, lets the command go on but not succeed.
-        int exitCode = ExitCode.Success;
+        CheckUsage(parsed);
+        var settings = new SettingSource(parsed);
+        EmitterOptions options = ConnectionFlags.ReadAddressAndSetup(settings) with { LoggerFactory = new WarningLog() };
+        Invocation run;
         await using (var client = new EmitterClient(Configure(parsed, options)))
         {
+            run = new Invocation(parsed, client, settings.Require(_key));
             client.Error += (_, error) =>
             {
-                StandardError.Error(error.Message);
-                exitCode = ExitCode.Failure;
+                // A handler that was cut short because the command is ending has not failed.
+                bool isEnding = error.Kind == EmitterErrorKind.HandlerFailed
+                    && error.InnerException is OutputClosedException or OperationCanceledException;
+                if (!isEnding)
+                    run.ReportFailure(FlagWording.Of(error));
             };
             try
             {
-                await RunAsync(new Invocation(parsed, client, _key.Require(parsed), parsed.GetRequiredValue(_channel)), cancellationToken);
+                await RunAsync(run, cancellationToken);
             }
             catch (OutputClosedException)
             {
                 // The reader has all that it wants.
             }
         }
-        return exitCode;
+        return run.HasFailed ? ExitCode.Failure : ExitCode.Success;
     }
 }

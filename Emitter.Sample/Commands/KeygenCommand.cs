@@ -1,43 +1,46 @@
 using System.CommandLine;
 using Emitter.Sample.Output;
 using Emitter.Sample.Parsing;
+using Emitter.Sample.Settings;
 
 namespace Emitter.Sample.Commands;
 
 internal sealed class KeygenCommand : ClientCommand
 {
-    private static readonly (string Name, char Letter, KeyAccess Access)[] Permissions =
-    [
-        ("read", 'r', KeyAccess.Read), ("write", 'w', KeyAccess.Write), ("store", 's', KeyAccess.Store), ("load", 'l', KeyAccess.Load),
-        ("presence", 'p', KeyAccess.Presence), ("extend", 'e', KeyAccess.Extend), ("execute", 'x', KeyAccess.Execute),
-    ];
+    private readonly Argument<string> _channel = new("channel")
+    {
+        Description = "What the key opens: a/b just that channel, a/# that and all below.",
+    };
 
-    private readonly Option<KeyAccess?> _access = Values.Parsed(
-        "--access", "list", "Any of read,write,store,load,presence,extend, or their letters, as in rwslp. Default read,write.",
-        "names from read,write,store,load,presence,extend, or their letters, as in rwslp", ParseAccess);
+    private readonly ValueOption<KeyAccess?> _access = new(
+        "--access -a",
+        AccessText.Form,
+        "Any of read,write,store,load,presence,extend, or their letters, as in rwslp. Default read,write.");
 
-    private readonly Option<TimeSpan?> _ttl = Values.Duration("--ttl", "How long the key lasts, such as 12h. Without it, for ever.");
+    private readonly ValueOption<TimeSpan?> _ttl =
+        new("--ttl", Forms.Duration, "How long the key lasts, such as 12h. Without it, for ever.");
 
     public KeygenCommand()
-        : base("keygen", "Make a key and print it.", Setting.MasterKey, "What the key opens: a/b just that channel, a/# that and all below.") =>
-        AddOptions(_access, _ttl, Json);
+        : base("keygen", "Make a key and print it.", KeyFlags.MasterKey)
+    {
+        Add(_channel);
+        this.AddOptions(_access, _ttl, FormatFlags.Json);
+        AddConnectionOptions();
+    }
 
     protected override async Task RunAsync(Invocation run, CancellationToken cancellationToken)
     {
+        ParseResult parsed = run.Parsed;
+        KeyAccess? access = parsed.GetValue(_access);
         await run.Client.ConnectAsync(cancellationToken);
         GeneratedKey made = await run.Client.GenerateKeyAsync(
-            run.Key, run.Channel, run.Parsed.GetValue(_access) ?? KeyAccess.ReadWrite, run.Parsed.GetValue(_ttl), cancellationToken);
-        await StandardOutput.WriteAsync([Lines.Key(made, run.Parsed.GetValue(Json))], cancellationToken);
+            run.Key,
+            parsed.GetRequiredValue(_channel),
+            access ?? KeyAccess.ReadWrite,
+            parsed.GetValue(_ttl),
+            cancellationToken);
+        await StandardOutput.WriteAsync([Lines.Key(made, parsed.GetValue(FormatFlags.Json))], cancellationToken);
+        if (access is null)
+            StandardError.Note("This key can read and write. For stored messages and presence, give --access rwslp.");
     }
-
-    private static KeyAccess? ParseAccess(string text)
-    {
-        KeyAccess[] named =
-            [.. text.ToLowerInvariant().Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries).SelectMany(ParseWord)];
-        return named.Length == 0 || named.Contains(KeyAccess.None) ? null : named.Aggregate((all, next) => all | next);
-    }
-
-    private static IEnumerable<KeyAccess> ParseWord(string word) => Array.Find(Permissions, each => each.Name == word) is { Name: not null } found
-        ? [found.Access]
-        : word.Select(letter => Array.Find(Permissions, each => each.Letter == letter).Access);
 }

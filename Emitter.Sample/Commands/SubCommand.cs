@@ -1,48 +1,95 @@
 using System.CommandLine;
+using System.Runtime.CompilerServices;
+using Emitter.Sample.Listening;
 using Emitter.Sample.Output;
 using Emitter.Sample.Parsing;
+using Emitter.Sample.Settings;
 
 namespace Emitter.Sample.Commands;
 
 internal sealed class SubCommand : ClientCommand
 {
-    private readonly Option<int?> _count = Values.Number("--count", "End after this many messages.", 1);
-    private readonly Option<int?> _last = Values.Number("--last", "Begin with this many stored messages. Default 1, if the key has 'load'.", 0);
-    private readonly Option<bool> _catchUp =
-        Values.Flag("--catch-up", "After a reconnect, print the stored messages that were missed. The key needs 'load'.");
-    private readonly Option<string> _group =
-        new("--group") { Description = "Join a share group, in which each message goes to one member.", HelpName = "name" };
-    private readonly Option<string> _username = new("--username") { Description = "The name that others see in presence.", HelpName = "name" };
+    private readonly Argument<string[]> _channels = new("channel")
+    {
+        Description = "One or more channels to listen on; + stands for any one level.",
+        Arity = ArgumentArity.OneOrMore,
+    };
+
+    private readonly ValueOption<int?> _last = new(
+        "--last -n", Forms.Number(0), "Begin with this many stored messages. Default 1, if the key has 'load'.");
+
+    private readonly ValueOption<DateTimeOffset?> _from = new(
+        "--from --since", Forms.StartTime, "Begin with the messages stored since this time, or an age such as 15m.");
+
+    private readonly Flag _catchUp =
+        new("--catch-up", "After a reconnect, print the stored messages that were missed. The key needs 'load'.");
 
     public SubCommand()
-        : base("sub", "Print messages as they arrive, until Ctrl+C.", Setting.Key, "The channel to listen on; + stands for any one level.") =>
-        AddOptions(_count, _last, _catchUp, _group, _username, BrokerMatcher, Json);
+        : base("sub", "Print messages as they arrive, until Ctrl+C.", KeyFlags.Key)
+    {
+        Add(_channels);
+        this.AddOptions([_last, _from, _catchUp, .. ListenerFlags.All, FormatFlags.Timestamps]);
+        FormatFlags.AddTo(this);
+        AddConnectionOptions();
+    }
 
     protected override EmitterOptions Configure(ParseResult parsed, EmitterOptions options) =>
-        options with { Username = parsed.GetValue(_username) };
+        options with { Username = parsed.GetValue(ListenerFlags.Username) };
 
     protected override async Task RunAsync(Invocation run, CancellationToken cancellationToken)
     {
-        (int? count, bool asJson) = (run.Parsed.GetValue(_count), run.Parsed.GetValue(Json));
-        var options = new SubscribeOptions
-        {
-            Last = run.Parsed.GetValue(_last),
-            CatchUp = run.Parsed.GetValue(_catchUp),
-            ShareGroup = run.Parsed.GetValue(_group),
-            Overflow = OverflowPolicy.PauseConnection,
-        };
+        var limit = new Limit(run.Parsed);
         try
         {
-            string risk = options.CatchUp ? "Messages that are not stored will be missed." : "Messages published meanwhile will be missed.";
-            await ConnectWithWarningsAsync(run.Client, risk, cancellationToken);
-            Subscription<Message> subscription = await run.Client.SubscribeAsync(run.Key, run.Channel, options, cancellationToken);
-            StandardError.Note($"Listening on {subscription.Channel}; Ctrl+C ends.");
-            IAsyncEnumerable<Message> messages = count is null ? subscription : subscription.Take(count.Value);
-            await StandardOutput.WriteAsync(messages.Select(message => Lines.Message(message, asJson)), cancellationToken);
+            await ListenAsync(run, limit, cancellationToken);
+            limit.ThrowIfCountWasMissed();
         }
-        catch (OperationCanceledException) when (count is null)
+        catch (OperationCanceledException) when (!limit.HasCount)
         {
             // Without a count, Ctrl+C is the ordinary way to end.
         }
+    }
+
+    private static async IAsyncEnumerable<Message> TakeAsync(
+        IAsyncEnumerable<Message> messages,
+        Limit limit,
+        [EnumeratorCancellation] CancellationToken cancellationToken = default)
+    {
+        await foreach (Message message in messages.WithCancellation(cancellationToken))
+        {
+            limit.CountOne();
+            yield return message;
+            if (limit.IsCountReached)
+                yield break;
+        }
+    }
+
+    private async Task ListenAsync(Invocation run, Limit limit, CancellationToken cancellationToken)
+    {
+        ParseResult parsed = run.Parsed;
+        var options = new SubscribeOptions
+        {
+            Last = parsed.GetValue(_last),
+            From = parsed.GetValue(_from),
+            CatchUp = parsed.GetValue(_catchUp),
+            ShareGroup = parsed.GetValue(ListenerFlags.Group),
+            Overflow = OverflowPolicy.PauseConnection,
+        };
+        string risk = options.CatchUp
+            ? "Messages that are not stored will be missed."
+            : "Messages published meanwhile will be missed.";
+        await run.ConnectWithWarningsAsync(risk, cancellationToken);
+
+        List<Subscription<Message>> subscriptions = [];
+        foreach (string channel in parsed.GetRequiredValue(_channels).DistinctBy(channel => channel.Trim('/')))
+            subscriptions.Add(await run.Client.SubscribeAsync(run.Key, channel, options, cancellationToken));
+        StandardError.Note($"Listening on {string.Join(", ", subscriptions.Select(each => each.Channel))}; Ctrl+C ends.");
+
+        IAsyncEnumerable<Message> messages = TakeAsync(MergedSubscriptions.Of(subscriptions), limit, cancellationToken);
+        Task printing = StandardOutput.WriteAsync(messages.Select(FormatFlags.Read(parsed).Render), cancellationToken);
+        await Task.WhenAny(printing, limit.WaitAsync(cancellationToken));
+        if (!printing.IsCompleted && !cancellationToken.IsCancellationRequested)
+            await Task.WhenAll(subscriptions.Select(each => each.DisposeAsync().AsTask()));
+        await printing;
     }
 }

@@ -27,7 +27,8 @@ internal sealed class Screen(CancellationToken cancellationToken)
         {
             while (missing.Count > 0)
             {
-                string line = await _arrived.Reader.ReadAsync(cancellationToken).AsTask().WaitAsync(Patience, cancellationToken);
+                Task<string> next = _arrived.Reader.ReadAsync(cancellationToken).AsTask();
+                string line = await next.WaitAsync(Patience, cancellationToken);
                 Say(line);
                 if (!missing.Remove(line))
                     throw Unexpected(line);
@@ -35,7 +36,9 @@ internal sealed class Screen(CancellationToken cancellationToken)
         }
         catch (TimeoutException)
         {
-            throw new CommandException($"The demo waited {Patience.TotalSeconds} s for '{missing[0]}', and it did not arrive.");
+            throw new CommandException(
+                $"The demo waited {Patience.TotalSeconds} s for '{missing[0]}', and it did not arrive. "
+                + "On your own broker, doctor prints the options that it needs.");
         }
     }
 

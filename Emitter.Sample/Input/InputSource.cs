@@ -7,37 +7,52 @@ internal sealed class InputSource(Stream stream) : IAsyncDisposable
 {
     public bool CanRewind => stream.CanSeek;
 
-    public static InputSource Open(string? path)
+    public static InputSource Open(string? path) =>
+        path is null or "-" ? OpenStandardInput() : new InputSource(OpenFile(path, "--file"));
+
+    public static InputSource OpenStandardInput()
     {
-        if (path is null or "-")
+        if (StandardStreams.IsInputClosed)
+            throw new CommandException("Standard input is closed, so there is nothing to read. Nothing was sent.");
+        if (!Console.IsInputRedirected)
         {
-            if (!Console.IsInputRedirected)
-                StandardError.Note($"Reading from the keyboard; {(OperatingSystem.IsWindows() ? "Ctrl+Z" : "Ctrl+D")} ends the input.");
-            return new InputSource(Console.OpenStandardInput());
+            string endKey = OperatingSystem.IsWindows() ? "Ctrl+Z" : "Ctrl+D";
+            StandardError.Note($"Reading from the keyboard; {endKey} ends the input.");
         }
+        return new InputSource(Console.OpenStandardInput());
+    }
+
+    public static FileStream OpenFile(string path, string flag)
+    {
         if (path.Length == 0 || Directory.Exists(path))
-            throw new CommandException($"--file takes a file, and '{path}' is {(path.Length == 0 ? "empty" : "a folder")}.", ExitCode.Usage);
+        {
+            string what = path.Length == 0 ? "empty" : "a folder";
+            throw new CommandException($"{flag} takes a file, and '{path}' is {what}.", ExitCode.Usage);
+        }
 
         // A log that is still being written can be read too.
-        return new InputSource(new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, bufferSize: 0));
+        return new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, bufferSize: 0);
     }
 
     public void Rewind() => stream.Position = 0;
 
-    /// <summary>A read of a pipe or terminal cannot be cancelled, so it gets a thread that can be left behind.</summary>
+    /// <summary>A read of a pipe or terminal cannot be cancelled, so it gets a thread that can be abandoned.</summary>
     public Task<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken) =>
         Task.Run(() => stream.Read(buffer.Span), cancellationToken).WaitAsync(cancellationToken);
 
     public async Task<ReadOnlyMemory<byte>> ReadWholeAsync(int maxBytes, CancellationToken cancellationToken)
     {
         byte[] buffer = new byte[maxBytes + 1];
-        for (int length = 0, read; length <= maxBytes; length += read)
+        int length = 0;
+        while (length <= maxBytes)
         {
-            if ((read = await ReadAsync(buffer.AsMemory(length), cancellationToken)) == 0)
+            int read = await ReadAsync(buffer.AsMemory(length), cancellationToken);
+            if (read == 0)
                 return buffer.AsMemory(0, length);
+            length += read;
         }
-        throw new CommandException(
-            $"The input is too large for one message, which holds less than {maxBytes} bytes. Split it. Nothing was published.");
+        throw new CommandException($"The input is too large for one message, which holds less than {maxBytes} bytes. "
+            + "Split it. Nothing was published.");
     }
 
     public ValueTask DisposeAsync() => stream.DisposeAsync();

@@ -3,12 +3,9 @@ using System.Text;
 
 namespace Emitter.Sample.Input;
 
-/// <summary>A line of input, counted from 1, without its line end.</summary>
-internal readonly record struct Line(long Number, byte[] Utf8);
-
 /// <summary>
-/// Splits input at LF, CRLF or CR, and yields each line as soon as its end is read. Unlike StreamReader it bounds a line,
-/// stays strict after a byte-order mark, and decodes line by line, so that it can say which one is wrong.
+/// Splits input at LF, CRLF or CR, and yields each line as soon as its end is read. Unlike StreamReader it bounds a
+/// line, stays strict after a byte-order mark, and decodes line by line, so that it can say which one is wrong.
 /// </summary>
 internal sealed class LineReader(InputSource input, Encoding? declared, int maxLineBytes)
 {
@@ -27,10 +24,15 @@ internal sealed class LineReader(InputSource input, Encoding? declared, int maxL
         while (isOpen && Encodings.IsPartOfMark(_buffer.AsMemory(0, _end)))
             isOpen = await FillAsync(cancellationToken);
         if (Encodings.FromMark(_buffer.AsMemory(0, _end)) is { } marked)
-            (_encoding, _isMarked) = (marked, true);
+        {
+            _encoding = marked;
+            _isMarked = true;
+        }
 
-        byte[] lineFeed = _encoding.GetBytes("\n"), carriageReturn = _encoding.GetBytes("\r");
-        int unit = lineFeed.Length, length = 0;
+        byte[] lineFeed = _encoding.GetBytes("\n");
+        byte[] carriageReturn = _encoding.GetBytes("\r");
+        int unit = lineFeed.Length;
+        int length = 0;
         bool followsReturn = false;
         do
         {
@@ -46,7 +48,9 @@ internal sealed class LineReader(InputSource input, Encoding? declared, int maxL
                 cancellationToken.ThrowIfCancellationRequested();
                 if (isReturn || length > 0 || !followsReturn)
                     yield return Decode(length);
-                (_start, length, followsReturn) = (_start + length + unit, 0, isReturn);
+                _start += length + unit;
+                length = 0;
+                followsReturn = isReturn;
             }
         }
         while (isOpen && await FillAsync(cancellationToken));
@@ -59,7 +63,8 @@ internal sealed class LineReader(InputSource input, Encoding? declared, int maxL
     private async Task<bool> FillAsync(CancellationToken cancellationToken)
     {
         _buffer.AsSpan(_start.._end).CopyTo(_buffer);
-        (_start, _end) = (0, _end - _start);
+        _end -= _start;
+        _start = 0;
         if (_end == _buffer.Length)
             throw TooLong();
         int read = await input.ReadAsync(_buffer.AsMemory(_end), cancellationToken);
@@ -83,8 +88,8 @@ internal sealed class LineReader(InputSource input, Encoding? declared, int maxL
             string fix = _isMarked
                 ? "Its byte-order mark names that encoding, so repair the input"
                 : "Name its encoding, as in --encoding windows-1252";
-            throw new CommandException(
-                $"Line {_number} is not valid {_encoding.WebName}: it has the bytes {Convert.ToHexString(error.BytesUnknown ?? [])}. "
+            string invalid = Convert.ToHexString(error.BytesUnknown ?? []);
+            throw new CommandException($"Line {_number} is not valid {_encoding.WebName}: it has the bytes {invalid}. "
                 + $"{fix}, or send it whole with --raw.");
         }
     }

@@ -3,28 +3,18 @@ using Microsoft.Win32.SafeHandles;
 
 namespace Emitter.Sample.Output;
 
-/// <summary>Standard output that notices when its reader has gone. .NET's own console stream hides that, and writes on for ever.</summary>
+/// <summary>Standard output that notices when its reader has gone, which .NET's console stream hides.</summary>
 internal sealed class OutputPipe(Stream stream, Task closed)
 {
     private const int Descriptor = 1;
     private const int WindowsHandleId = -11;
 
+    private static readonly Lazy<OutputPipe> Opened = new(Open);
+
+    public static OutputPipe Shared => Opened.Value;
+
     /// <summary>On Linux, completes when the reader goes. Elsewhere only the next write finds out.</summary>
     public Task Closed => closed;
-
-    public static OutputPipe Open()
-    {
-        Task never = new TaskCompletionSource().Task;
-        if (!Console.IsOutputRedirected)
-            return new OutputPipe(Console.OpenStandardOutput(), never);
-        if (OperatingSystem.IsLinux())
-            return new OutputPipe(Console.OpenStandardOutput(), Task.Factory.StartNew(WaitForHangUp, TaskCreationOptions.LongRunning));
-
-        // A FileStream keeps a position of its own, which is wrong for a file that the shell also writes to.
-        var handle = new SafeFileHandle(OperatingSystem.IsWindows() ? GetStdHandle(WindowsHandleId) : Descriptor, ownsHandle: false);
-        var direct = new FileStream(handle, FileAccess.Write, bufferSize: 0);
-        return new OutputPipe(direct.CanSeek ? Console.OpenStandardOutput() : direct, never);
-    }
 
     /// <summary>A write to a full pipe cannot be cancelled, so it gets a thread that can be left behind.</summary>
     public async Task WriteAsync(ReadOnlyMemory<byte> bytes, CancellationToken cancellationToken)
@@ -39,6 +29,26 @@ internal sealed class OutputPipe(Stream stream, Task closed)
         {
             throw new OutputClosedException();
         }
+    }
+
+    private static OutputPipe Open()
+    {
+        if (StandardStreams.IsOutputClosed)
+            throw new CommandException("Standard output is closed, so there is nowhere to print.");
+        Task never = new TaskCompletionSource().Task;
+        if (!Console.IsOutputRedirected)
+            return new OutputPipe(Console.OpenStandardOutput(), never);
+        if (OperatingSystem.IsLinux())
+        {
+            Task hungUp = Task.Factory.StartNew(WaitForHangUp, TaskCreationOptions.LongRunning);
+            return new OutputPipe(Console.OpenStandardOutput(), hungUp);
+        }
+
+        nint native = OperatingSystem.IsWindows() ? GetStdHandle(WindowsHandleId) : Descriptor;
+        var direct = new FileStream(new SafeFileHandle(native, ownsHandle: false), FileAccess.Write, bufferSize: 0);
+
+        // A FileStream keeps a position of its own, which is wrong for a file that the shell also writes to.
+        return new OutputPipe(direct.CanSeek ? Console.OpenStandardOutput() : direct, never);
     }
 
     // ERROR_BROKEN_PIPE or ERROR_NO_DATA on Windows, EPIPE elsewhere.

@@ -1,9 +1,10 @@
+using System.Text;
 using Spectre.Console;
 using Spectre.Console.Rendering;
 
 namespace Emitter.Sample.Output;
 
-/// <summary>A live table of a roster. What comes from outside goes in as <see cref="Text"/>, which has no markup.</summary>
+/// <summary>A live table of a roster. Names go in as <see cref="Text"/>, which has no markup.</summary>
 internal sealed class RosterTable(IAnsiConsole terminal, EmitterClient client, PresenceRoster roster)
 {
     private const int LinesAroundRows = 8;
@@ -13,12 +14,14 @@ internal sealed class RosterTable(IAnsiConsole terminal, EmitterClient client, P
 
     public Task ShowAsync(CancellationToken cancellationToken) => terminal.Live(Text.Empty).StartAsync(async view =>
     {
-        for (object? drawn = null; !roster.Completion.IsCompleted && !cancellationToken.IsCancellationRequested;)
+        object? drawn = null;
+        while (!roster.Completion.IsCompleted && !cancellationToken.IsCancellationRequested)
         {
-            object shown = (roster.Members, roster.IsComplete, client.State, terminal.Profile.Width, terminal.Profile.Height);
-            if (!shown.Equals(drawn))
+            Profile screen = terminal.Profile;
+            object current = (roster.Members, roster.IsComplete, client.State, screen.Width, screen.Height);
+            if (!current.Equals(drawn))
                 view.UpdateTarget(Draw(roster.Members));
-            drawn = shown;
+            drawn = current;
             await Task.WhenAny(roster.Completion, Task.Delay(FrameTime, cancellationToken));
         }
     });
@@ -30,25 +33,35 @@ internal sealed class RosterTable(IAnsiConsole terminal, EmitterClient client, P
         Table table = new Table().RoundedBorder().AddColumns("Username", "Connection");
         foreach (PresenceMember member in members.TakeLast(room))
         {
-            IRenderable name =
-                string.IsNullOrEmpty(member.Username)
-                    ? new Text("(none)", Color.Grey)
-                    : new Text(Shorten(SafeText.Of(member.Username), nameWidth));
+            IRenderable name = string.IsNullOrEmpty(member.Username)
+                ? new Text("(none)", Color.Grey)
+                : new Text(Shorten(SafeText.Of(member.Username), nameWidth));
             table.AddRow(name, new Text(SafeText.Of(member.Id)));
         }
 
-        string count =
-            $"{members.Count} present{(roster.IsComplete ? "" : ", perhaps more")}{(members.Count > room ? $", the latest {room} shown" : "")}";
+        string title = $"{SafeText.Of(roster.Channel)}  {members.Count} present";
+        if (!roster.IsComplete)
+            title += ", perhaps more";
+        if (members.Count > room)
+            title += $", the latest {room} shown";
+        Color stateColor = client.State == ConnectionState.Connected ? Color.Green : Color.Yellow;
         return new Rows(
-            new Text($"{SafeText.Of(roster.Channel)}  {count}", new Style(decoration: Decoration.Bold)),
+            new Text(title, new Style(decoration: Decoration.Bold)),
             table,
-            new Text($"{client.State}. Ctrl+C ends.", client.State == ConnectionState.Connected ? Color.Green : Color.Yellow));
+            new Text($"{client.State}. Ctrl+C ends.", stateColor));
     }
 
     private static string Shorten(string text, int width)
     {
+        var kept = new StringBuilder();
         int cells = 0;
-        string kept = string.Concat(text.EnumerateRunes().Take(width).TakeWhile(rune => (cells += rune.ToString().GetCellWidth()) <= width));
-        return kept.Length == text.Length ? text : kept + "…";
+        foreach (Rune rune in text.EnumerateRunes().Take(width))
+        {
+            cells += rune.ToString().GetCellWidth();
+            if (cells > width)
+                break;
+            kept.Append(rune);
+        }
+        return kept.Length == text.Length ? text : $"{kept}…";
     }
 }

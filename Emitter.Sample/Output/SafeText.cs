@@ -7,9 +7,10 @@ namespace Emitter.Sample.Output;
 /// <summary>Spells out whatever could steer a terminal, break a line, reorder text or hide in it.</summary>
 internal static class SafeText
 {
-    public static string Of(string text) => text.AsSpan().ContainsAnyExceptInRange(' ', '~') ? Of(Encoding.UTF8.GetBytes(text)) : text;
+    public static string Of(string text) =>
+        text.AsSpan().ContainsAnyExceptInRange(' ', '~') ? Of(Encoding.UTF8.GetBytes(text)) : text;
 
-    /// <summary>Characters get JSON's escapes, so JSON stays JSON. Bytes that are not UTF-8 become <c>\xNN</c>.</summary>
+    /// <summary>Characters get JSON's escapes, so JSON stays JSON. Invalid bytes become <c>\xNN</c>.</summary>
     public static string Of(ReadOnlySpan<byte> utf8)
     {
         if (!utf8.ContainsAnyExceptInRange((byte)' ', (byte)'~'))
@@ -39,8 +40,12 @@ internal static class SafeText
     }
 
     // The two joiners are format characters too, but emoji and several scripts are spelt with them.
-    private static bool IsHarmless(Rune rune) => rune.Value is 0x200C or 0x200D || Rune.GetUnicodeCategory(rune)
-        is not (UnicodeCategory.Control or UnicodeCategory.Format or UnicodeCategory.LineSeparator or UnicodeCategory.ParagraphSeparator);
+    private static bool IsHarmless(Rune rune) => Rune.GetUnicodeCategory(rune) switch
+    {
+        UnicodeCategory.Format => rune.Value is 0x200C or 0x200D,
+        UnicodeCategory.Control or UnicodeCategory.LineSeparator or UnicodeCategory.ParagraphSeparator => false,
+        _ => true,
+    };
 
     private static string Escape(char unit) => unit switch
     {

@@ -3,10 +3,7 @@ using System.Text;
 
 namespace Emitter.Sample.Output;
 
-/// <summary>Whoever read standard output has gone, as <c>head</c> does.</summary>
-internal sealed class OutputClosedException : Exception;
-
-/// <summary>Writes results as UTF-8 lines: in large blocks while they come fast, and at once when they do not.</summary>
+/// <summary>Writes results: in large blocks while they come fast, and at once when they do not.</summary>
 internal static class StandardOutput
 {
     private const int BlockBytes = 32 * 1024;
@@ -14,17 +11,19 @@ internal static class StandardOutput
     public static Task WriteAsync(IEnumerable<string> lines, CancellationToken cancellationToken) =>
         WriteAsync(lines.ToAsyncEnumerable(), cancellationToken);
 
-    /// <summary>Takes lines no faster than the reader does.</summary>
-    public static async Task WriteAsync(IAsyncEnumerable<string> lines, CancellationToken cancellationToken)
+    public static Task WriteAsync(IAsyncEnumerable<string> lines, CancellationToken cancellationToken) =>
+        WriteAsync(lines.Select(line => Encoding.UTF8.GetBytes(line + "\n")), cancellationToken);
+
+    /// <summary>Takes results no faster than the reader does.</summary>
+    public static async Task WriteAsync(IAsyncEnumerable<byte[]> results, CancellationToken cancellationToken)
     {
         using var stop = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);
-        OutputPipe pipe = OutputPipe.Open();
+        OutputPipe pipe = OutputPipe.Shared;
         var block = new ArrayBufferWriter<byte>();
-        await using IAsyncEnumerator<string> source = lines.GetAsyncEnumerator(stop.Token);
+        await using IAsyncEnumerator<byte[]> source = results.GetAsyncEnumerator(stop.Token);
         while (await NextAsync())
         {
-            Encoding.UTF8.GetBytes(source.Current, block);
-            block.Write("\n"u8);
+            block.Write(source.Current);
             if (block.WrittenCount >= BlockBytes)
                 await FlushAsync();
         }
@@ -37,7 +36,8 @@ internal static class StandardOutput
             try
             {
                 await FlushAsync();
-                return await Task.WhenAny(next, pipe.Closed) == next ? await next : throw new OutputClosedException();
+                await Task.WhenAny(next, pipe.Closed);
+                return next.IsCompleted ? await next : throw new OutputClosedException();
             }
             catch
             {

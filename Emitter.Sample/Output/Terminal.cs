@@ -2,7 +2,7 @@ using Spectre.Console;
 
 namespace Emitter.Sample.Output;
 
-/// <summary>The streams that a live view can be drawn on. Each is null if it is redirected, or cannot move its cursor.</summary>
+/// <summary>The streams that a live view can be drawn on. Each is null if it is redirected or has no cursor.</summary>
 internal static class Terminal
 {
     public static IAnsiConsole? Output => Console.IsOutputRedirected ? null : On(Console.Out);
@@ -11,10 +11,15 @@ internal static class Terminal
 
     private static IAnsiConsole? On(TextWriter writer)
     {
+        if (Environment.GetEnvironmentVariable("TERM") == "dumb")
+            return null;
+
         // Left to itself, Spectre also asks whether the other streams are redirected.
-        bool isDumb = Environment.GetEnvironmentVariable("TERM") == "dumb";
-        return isDumb
-            ? null
-            : AnsiConsole.Create(new() { Out = new AnsiConsoleOutput(writer), Ansi = AnsiSupport.Yes, Interactive = InteractionSupport.Yes });
+        return AnsiConsole.Create(new AnsiConsoleSettings
+        {
+            Out = new AnsiConsoleOutput(writer),
+            Ansi = AnsiSupport.Yes,
+            Interactive = InteractionSupport.Yes,
+        });
     }
 }

@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
 using System.Text.RegularExpressions;
+using Emitter.Sample.Output;
 
 namespace Emitter.Sample.Parsing;
 
@@ -12,27 +13,31 @@ internal static partial class UsageCheck
         // Help and version need no valid command line.
         if (parsed.Action is { ClearsParseErrors: true } || Fault(parsed, args) is not { } fault)
             return;
-        string command = parsed.CommandResult == parsed.RootCommandResult ? "" : parsed.CommandResult.Command.Name + " ";
-        throw new CommandException($"{LongWord().Replace(fault, "[hidden]")} See '{command}--help'.", ExitCode.Usage);
+        bool hasCommand = parsed.CommandResult != parsed.RootCommandResult;
+        string help = hasCommand ? $"{parsed.CommandResult.Command.Name} --help" : "--help";
+        throw new CommandException($"{KeyMask.HideKeysAndParts(fault)} See '{help}'.", ExitCode.Usage);
     }
 
     private static string? Fault(ParseResult parsed, string[] args)
     {
-        // The parser takes an option that it does not know for an argument: 'pub a --retian' would publish the typo.
-        string? unknown = parsed.CommandResult.Children.OfType<ArgumentResult>()
-            .SelectMany(argument => argument.Tokens, (_, token) => token.Value)
-            .Concat(parsed.UnmatchedTokens)
-            .Intersect(args.TakeWhile(arg => arg != "--"))
-            .FirstOrDefault(OptionLike().IsMatch);
-        return unknown is not null ? $"Unknown option '{unknown.Split('=')[0]}'. Options follow the command, and an argument that begins with '-' goes after '--'."
-            : parsed.Errors.Count > 0 ? parsed.Errors[0].Message
-            : null;
+        if (UnknownOption(parsed, args) is { } unknown)
+        {
+            return $"Unknown option '{unknown.Split('=')[0]}'. "
+                + "Options follow the command, and an argument that begins with '-' goes after '--'.";
+        }
+        return parsed.Errors.Count > 0 ? parsed.Errors[0].Message : null;
     }
+
+    // The parser takes an option that it does not know for an argument: 'pub a --retian' would publish the typo.
+    private static string? UnknownOption(ParseResult parsed, string[] args) => parsed.CommandResult.Children
+        .OfType<ArgumentResult>()
+        .SelectMany(result => result.Tokens
+            .Select(token => token.Value)
+            .Where(text => result.Argument is not KeyArgument || text.Length != KeyMask.KeyLength))
+        .Concat(parsed.UnmatchedTokens)
+        .Intersect(args.TakeWhile(arg => arg != "--"))
+        .FirstOrDefault(OptionLike().IsMatch);
 
     [GeneratedRegex("^--?[A-Za-z]")]
     private static partial Regex OptionLike();
-
-    // Shorter than a key, so that one with a piece missing is hidden too.
-    [GeneratedRegex("[A-Za-z0-9_-]{16,}")]
-    private static partial Regex LongWord();
 }

@@ -1,4 +1,5 @@
 using System.Text.Json.Nodes;
+using Emitter.Testing;
 using Emitter.Tests.Support;
 
 namespace Emitter.Tests.CommandLine;
@@ -16,26 +17,50 @@ internal sealed class ProgramTests
 
         Assert.That(demo.Lines.Select(line => line.Trim()), Is.SupersetOf(new[]
         {
-            "Joined: attic", "home/kitchen/temperature/ 21.5", "home/garage/charger/power/ 7.4", "Left: attic", "Status: garage, kitchen",
+            "Joined: attic",
+            "home/kitchen/temperature/ 21.5",
+            "home/garage/charger/power/ 7.4",
+            "Left: attic",
+            "Status: garage, kitchen",
         }));
         Assert.That(demo.Output, Does.Contain("needs the Write permission").And.Not.Match("[A-Za-z0-9_-]{32}"));
+    }
+
+    [TestCase("mqtt://", BrokerMatcher.Mqtt)]
+    [TestCase("ws://", BrokerMatcher.Emitter)]
+    public async Task The_demo_runs_on_an_outside_broker_and_keeps_to_channels_of_its_own(
+        string scheme, BrokerMatcher matcher)
+    {
+        await using Rig rig = await Rig.StartLocalAsync(new LocalBrokerOptions { Matcher = matcher });
+        string endpoint = $"{scheme}127.0.0.1:{rig.Broker.Port}";
+
+        Ending demo = await Tool.RunAsync(
+            null, "demo", "-e", endpoint, "--master-key", rig.MasterKey, "--matcher", $"{matcher}");
+
+        Assert.That(demo.Succeeded().Output, Does.Match("home-[0-9a-f]{8}/garage/charger/power/ 7.4"));
+        Assert.That(demo.Output, Does.Contain("Everything arrived").And.Not.Contain("home/"));
     }
 
     [Test, Platform(Exclude = "Win")]
     public async Task Broker_takes_its_options_never_repeats_a_given_key_and_ends_on_a_signal()
     {
         using var broker = new Tool(
-            null, "broker", "--port", "0", "--master-key", DashKey, "--matcher", "mqtt", "--dialect", "v3.0", "--flush-rate", "1000");
+            null, $"broker --port 0 --master-key {DashKey} --matcher mqtt --dialect v3.0 --flush-rate 1000".Split(' '));
         string endpoint = (await broker.ReadLineAsync())["Listening on ".Length..];
-        string key = (await Tool.RunAsync(null,
-            "keygen", "a/#", "--access", "rwlp", "--endpoint", endpoint, "--master-key", DashKey)).Succeeded().Lines.Single();
+        Ending keygen = await Tool.RunAsync(
+            null, "keygen", "a/#", "--access", "rwlp", "--endpoint", endpoint, "--master-key", DashKey);
+        string key = keygen.Succeeded().Lines.Single();
 
-        await using (var client = new EmitterClient(new EmitterOptions { Endpoints = [endpoint], Matcher = Matcher.Mqtt }))
+        var options = new EmitterOptions { Endpoints = [endpoint], Matcher = Matcher.Mqtt };
+        await using (var client = new EmitterClient(options))
         {
             await client.ConnectAsync();
             await client.SubscribeAsync(key, "a", _ => { });
-            Assert.That((await client.PresenceStatusAsync(key, "a/b")).Who, Is.Empty, "only the default matcher covers subchannels");
-            Assert.That((await Wait.FailureAsync(() => client.GetHistoryAsync(key, "a").CountAsync().AsTask())).Status, Is.EqualTo(404));
+            PresenceEvent below = await client.PresenceStatusAsync(key, "a/b");
+            EmitterException refusal =
+                await Wait.FailureAsync(() => client.GetHistoryAsync(key, "a").CountAsync().AsTask());
+            Assert.That(below.Who, Is.Empty, "only the default matcher covers subchannels");
+            Assert.That(refusal.Status, Is.EqualTo(404));
         }
 
         Assert.That((await broker.TerminateAsync()).Succeeded().Output, Is.Empty);
@@ -48,7 +73,8 @@ internal sealed class ProgramTests
         await using var client = new EmitterClient((await broker.ReadLineAsync())["Listening on ".Length..]);
         await client.ConnectAsync();
 
-        GeneratedKey made = await client.GenerateKeyAsync((await broker.ReadLineAsync())["Master key: ".Length..], "a", KeyAccess.Read);
+        string masterKey = (await broker.ReadLineAsync())["Master key: ".Length..];
+        GeneratedKey made = await client.GenerateKeyAsync(masterKey, "a", KeyAccess.Read);
 
         Assert.That(made.Channel, Is.EqualTo("a/"));
     }
@@ -58,9 +84,10 @@ internal sealed class ProgramTests
     {
         await using Rig rig = await Rig.StartAsync();
 
-        var made = JsonNode.Parse(
-            (await Tool.RunAsync(rig, "keygen", rig.Root + "a", "--access", "write,presence", "--ttl", "1h", "--json")).Succeeded().Output);
+        Ending keygen =
+            await Tool.RunAsync(rig, "keygen", rig.Root + "a", "--access", "write,presence", "--ttl", "1h", "--json");
 
+        var made = JsonNode.Parse(keygen.Succeeded().Output);
         string key = (string)made["key"];
         await rig.Admin.PublishAsync(key, rig.Root + "a", "x", Rig.Confirmed);
         await rig.Admin.PresenceStatusAsync(key, rig.Root + "a");
@@ -71,10 +98,12 @@ internal sealed class ProgramTests
     [TestCase("pub a x --key " + DashKey, "set EMITTER_ENDPOINT")]
     [TestCase("pub a --retian", "Unknown option '--retian'")]
     [TestCase("sub a " + DashKey, "[hidden]")]
-    [TestCase("sub a cdefghijklmnopqrstuvwxyz", "[hidden]")]
+    [TestCase("history a cdefghijklmnopqrstuvwxyz", "[hidden]")]
     [TestCase("sub a --count " + DashKey, "--count takes a whole number")]
     [TestCase("pub a x --raw", "cannot go with")]
     [TestCase("history a --from 01/02/2026", "--from takes a time such as")]
+    [TestCase("history a --since 1M", "--since is ambiguous: M could be")]
+    [TestCase("sub a --raw --json", "--json cannot go with")]
     [TestCase("two\nlines\e[2J", @"two\nlines\u001B[2J", TestName = "{m}(control characters)")]
     public async Task A_wrong_command_line_is_one_line_without_a_key(string commandLine, string expected)
     {

@@ -1,6 +1,7 @@
 using System.Text.Json.Nodes;
 using Emitter.Testing;
 using Emitter.Tests.Support;
+using Microsoft.Extensions.Time.Testing;
 
 namespace Emitter.Tests.CommandLine;
 
@@ -35,11 +36,11 @@ internal sealed class ReadingTests
         await rig.PublishAsync("a", Rig.Stored, Hostile);
         await rig.Admin.PublishAsync(rig.Key, rig.Root + "a", Binary, Rig.Stored);
 
-        string[] lines = (await Tool.RunAsync(rig, "sub", rig.Root + "a", "--last", "2", "--count", "2", "--json")).Succeeded().Lines;
+        string[] lines = await PrintedAsync(rig, "sub", rig.Root + "a", "--last", "2", "--count", "2", "--json");
 
         Assert.That((string)JsonNode.Parse(lines[0])["text"], Is.EqualTo(Hostile));
         Assert.That(lines[0], Does.Match("^[ -~é]+$"));
-        Assert.That(lines[1], Is.EqualTo($$"""{"channel":"{{rig.Root}}a/","base64":"{{Convert.ToBase64String(Binary)}}"}"""));
+        Assert.That(lines[1], Is.EqualTo($$"""{"channel":"{{rig.Root}}a/","base64":"Yf8Amw=="}"""));
     }
 
     [Test, Platform("Linux")]
@@ -128,14 +129,36 @@ internal sealed class ReadingTests
         string[] texts = [.. Enumerable.Range(0, 300).Select(number => $"m{number}")];
         await rig.PublishAsync("a", Rig.Stored, texts);
 
-        string[] all = (await Tool.RunAsync(rig, "history", rig.Root + "a", "--from", "1h")).Succeeded().Lines;
-        string[] newest = (await Tool.RunAsync(rig, "history", rig.Root + "a", "--last", "2", "--newest-first", "--json")).Succeeded().Lines;
-        string[] none = (await Tool.RunAsync(rig, "history", rig.Root + "a", "--until", "2020-01-31 08:00+01:00")).Succeeded().Lines;
+        string[] all = await PrintedAsync(rig, "history", rig.Root + "a", "--from", "1h");
+        string[] newest = await PrintedAsync(rig, "history", rig.Root + "a", "--last", "2", "--newest-first", "--json");
+        string[] none = await PrintedAsync(rig, "history", rig.Root + "a", "--until", "2020-01-31 08:00+01:00");
 
         Assert.That(all.Select(line => line.Split('\t')[2]), Is.EqualTo(texts));
         Assert.That(all[0], Does.Match($@"^\d{{4}}-\d\d-\d\dT\d\d:\d\d:\d\dZ\t{rig.Root}a/\tm0$"));
         Assert.That(newest.Select(line => (string)JsonNode.Parse(line)["text"]), Is.EqualTo(new[] { "m299", "m298" }));
         Assert.That(none, Is.Empty);
+    }
+
+    [Test]
+    public async Task History_from_a_day_until_that_day_is_the_whole_day()
+    {
+        var clock = new FakeTimeProvider(new DateTimeOffset(2026, 12, 19, 23, 59, 59, TimeSpan.Zero));
+        await using Rig rig = await Rig.StartLocalAsync(new LocalBrokerOptions { TimeProvider = clock });
+        PublishOptions forWeek = Rig.Confirmed with { Ttl = TimeSpan.FromDays(7) };
+        (string Text, int SecondsToNext)[] steps = [("day before", 1), ("first", 86_399), ("last", 1), ("day after", 0)];
+        foreach ((string text, int secondsToNext) in steps)
+        {
+            // The broker closes a connection over so long a silence.
+            await using EmitterClient client = await rig.ConnectAsync();
+            await client.PublishAsync(rig.Key, rig.Root + "a", text, forWeek);
+            await client.DisconnectAsync();
+            clock.Advance(TimeSpan.FromSeconds(secondsToNext));
+        }
+
+        string[] lines =
+            await PrintedAsync(rig, "history", rig.Root + "a", "--from", "2026-12-20", "--until", "2026-12-20", "--raw");
+
+        Assert.That(lines, Is.EqualTo(new[] { "first", "last" }));
     }
 
     [Test, Platform(Exclude = "Win")]
@@ -157,6 +180,9 @@ internal sealed class ReadingTests
         Assert.That(((string)left["event"], (string)left["id"]), Is.EqualTo(("left", id)));
         (await watch.TerminateAsync()).Succeeded();
     }
+
+    private static async Task<string[]> PrintedAsync(Rig rig, params string[] args) =>
+        (await Tool.RunAsync(rig, args)).Succeeded().Lines;
 
     private static Task SubscribedAsync(Rig rig) =>
         Wait.UntilAsync(async () => (await rig.Admin.PresenceStatusAsync(rig.Key, rig.Root + "a")).Who.Count == 1);

@@ -5,45 +5,45 @@ using Emitter.Tests.Support;
 
 namespace Emitter.Tests.CommandLine;
 
-internal sealed record Ending(int ExitCode, string Output, string Error)
-{
-    public string[] Lines => Output.Split(['\r', '\n'], StringSplitOptions.RemoveEmptyEntries);
-
-    public Ending Succeeded()
-    {
-        Assert.That((ExitCode, Error), Is.EqualTo((0, "")));
-        return this;
-    }
-
-    /// <summary>The error, which must be one line and the only output.</summary>
-    public string Failed(int exitCode)
-    {
-        Assert.That((ExitCode, Output), Is.EqualTo((exitCode, "")), Error);
-        Assert.That(Error, Does.Match(@"\Aerror: [^\n]+\n\z"));
-        return Error;
-    }
-}
-
-/// <summary>The built program, as a child process. With a rig, its environment holds the rig's endpoint and keys.</summary>
+/// <summary>The built program, as a child process. With a rig, its environment holds the endpoint and keys.</summary>
 internal sealed class Tool : IDisposable
 {
+    private static readonly string Host = Environment.GetEnvironmentVariable("DOTNET_HOST_PATH") ?? "dotnet";
+    private static readonly string Program = Path.Combine(AppContext.BaseDirectory, "Emitter.Sample.dll");
+
     private readonly Process _process;
     private readonly Task<string> _error;
     private bool _isOutputClosed;
 
     public Tool(Rig rig, params string[] args)
+        : this(new ProcessStartInfo(Host, [Program, .. args]), rig)
     {
-        string host = Environment.GetEnvironmentVariable("DOTNET_HOST_PATH") ?? "dotnet";
-        var start = new ProcessStartInfo(host, [Path.Combine(AppContext.BaseDirectory, "Emitter.Sample.dll"), .. args])
+    }
+
+    private Tool(ProcessStartInfo start, Rig rig)
+    {
+        start.RedirectStandardInput = true;
+        start.RedirectStandardOutput = true;
+        start.RedirectStandardError = true;
+        start.StandardOutputEncoding = new UTF8Encoding(false, throwOnInvalidBytes: true);
+        foreach (string name in start.Environment.Keys.ToList())
         {
-            RedirectStandardInput = true,
-            RedirectStandardOutput = true,
-            RedirectStandardError = true,
-            StandardOutputEncoding = new UTF8Encoding(encoderShouldEmitUTF8Identifier: false, throwOnInvalidBytes: true),
-            Environment = { ["EMITTER_ENDPOINT"] = rig?.Endpoint, ["EMITTER_KEY"] = rig?.Key.Reveal(), ["EMITTER_MASTER_KEY"] = rig?.MasterKey },
-        };
+            if (name.StartsWith("EMITTER_", StringComparison.Ordinal))
+                start.Environment.Remove(name);
+        }
+        start.Environment["EMITTER_ENDPOINT"] = rig?.Endpoint;
+        start.Environment["EMITTER_KEY"] = rig?.Key.Reveal();
+        start.Environment["EMITTER_MASTER_KEY"] = rig?.MasterKey;
         _process = Process.Start(start);
         _error = OnOwnThread(_process.StandardError.ReadToEnd);
+    }
+
+    /// <summary>Runs a line of shell, in which <c>tool</c> is the program.</summary>
+    public static async Task<Ending> RunInShellAsync(Rig rig, string line)
+    {
+        string script = $$"""host=$0 program=$1; tool() { "$host" "$program" "$@"; }; {{line}}""";
+        using var shell = new Tool(new ProcessStartInfo("sh", ["-c", script, Host, Program]), rig);
+        return await shell.EndAsync();
     }
 
     public static Task<Ending> RunAsync(Rig rig, params string[] args) => RunAsync(rig, [], args);
@@ -63,7 +63,8 @@ internal sealed class Tool : IDisposable
         return await tool.EndAsync();
     }
 
-    public Task WriteAsync(byte[] bytes) => _process.StandardInput.BaseStream.WriteAsync(bytes).AsTask().WaitAsync(Wait.Limit);
+    public Task WriteAsync(byte[] bytes) =>
+        _process.StandardInput.BaseStream.WriteAsync(bytes).AsTask().WaitAsync(Wait.Limit);
 
     public Task WriteAsync(string text) => WriteAsync(Encoding.UTF8.GetBytes(text));
 
@@ -77,29 +78,31 @@ internal sealed class Tool : IDisposable
         _process.StandardOutput.Close();
     }
 
-    /// <summary>
-    /// Sends SIGTERM, which the program treats as Ctrl+C. SIGINT itself is ignored by whatever a shell starts in the background.
-    /// </summary>
+    /// <summary>Sends SIGTERM, which counts as Ctrl+C. A shell's background jobs ignore SIGINT itself.</summary>
     public async Task<Ending> TerminateAsync()
     {
-        using var kill = Process.Start("sh", ["-c", "kill -TERM $0", _process.Id.ToString(CultureInfo.InvariantCulture)]);
+        string id = _process.Id.ToString(CultureInfo.InvariantCulture);
+        using var kill = Process.Start("sh", ["-c", "kill -TERM $0", id]);
         await _process.WaitForExitAsync().WaitAsync(Wait.Limit);
         return await EndAsync();
     }
 
     public async Task<Ending> EndAsync()
     {
-        string output = _isOutputClosed ? "" : await OnOwnThread(_process.StandardOutput.ReadToEnd).WaitAsync(Wait.Limit);
+        string output = _isOutputClosed
+            ? ""
+            : await OnOwnThread(_process.StandardOutput.ReadToEnd).WaitAsync(Wait.Limit);
         await _process.WaitForExitAsync().WaitAsync(Wait.Limit);
         return new Ending(_process.ExitCode, output, await _error);
     }
 
     public void Dispose()
     {
-        _process.Kill();
+        _process.Kill(entireProcessTree: true);
         _process.Dispose();
     }
 
     // On Windows even an asynchronous read of a pipe holds a thread, and the pool's are needed by the broker.
-    private static Task<string> OnOwnThread(Func<string> read) => Task.Factory.StartNew(read, TaskCreationOptions.LongRunning);
+    private static Task<string> OnOwnThread(Func<string> read) =>
+        Task.Factory.StartNew(read, TaskCreationOptions.LongRunning);
 }

@@ -1,9 +1,9 @@
 using Emitter.Sample.Input;
 using Emitter.Sample.Output;
 
-namespace Emitter.Sample.Commands;
+namespace Emitter.Sample.Publishing;
 
-/// <summary>Publishes lines in order, a window of them at a time, and says exactly how far it got if it has to stop.</summary>
+/// <summary>Publishes lines in order, many at a time, and says exactly how far it got if it has to stop.</summary>
 internal sealed class LinePublisher(Func<byte[], CancellationToken, Task> publish)
 {
     private const int WindowBytes = 1024 * 1024;
@@ -16,7 +16,8 @@ internal sealed class LinePublisher(Func<byte[], CancellationToken, Task> publis
     private long _lastAccepted;
     private long _lastSent;
 
-    private string Progress => _lastAccepted == 0 ? "Nothing was published." : $"The broker accepted everything up to line {_lastAccepted}.";
+    private string Progress =>
+        _lastAccepted == 0 ? "Nothing was published." : $"The broker accepted everything up to line {_lastAccepted}.";
 
     public async Task PublishAsync(IAsyncEnumerable<Line> lines, CancellationToken cancellationToken)
     {
@@ -32,8 +33,12 @@ internal sealed class LinePublisher(Func<byte[], CancellationToken, Task> publis
             Task<bool> next = reader.MoveNextAsync().AsTask();
 
             // While the input is quiet, a refusal must still be noticed.
-            while (!next.IsCompleted && _unanswered.Count > 0 && await Task.WhenAny(next, _unanswered.Peek().Answer) != next)
-                await AwaitOldestAsync();
+            while (!next.IsCompleted && _unanswered.Count > 0)
+            {
+                await Task.WhenAny(next, _unanswered.Peek().Answer);
+                if (!next.IsCompleted)
+                    await AwaitOldestAsync();
+            }
 
             try
             {
@@ -63,6 +68,9 @@ internal sealed class LinePublisher(Func<byte[], CancellationToken, Task> publis
             StandardError.Warning("The input has no text, so nothing was published.");
     }
 
+    private static bool IsFailureOfLine(Exception error) =>
+        error is EmitterException or OperationCanceledException or ArgumentException { ParamName: "payload" };
+
     private CommandException? Send(Line line, CancellationToken cancellationToken)
     {
         try
@@ -71,7 +79,7 @@ internal sealed class LinePublisher(Func<byte[], CancellationToken, Task> publis
         }
         catch (ArgumentException error) when (error.ParamName == "payload")
         {
-            return new CommandException($"Line {line.Number} failed. {StandardError.Describe(error)}");
+            return new CommandException($"Line {line.Number} failed. {FlagWording.Of(error)}");
         }
         _unansweredBytes += line.Utf8.Length + BytesPerMessage;
         _lastSent = line.Number;
@@ -87,14 +95,17 @@ internal sealed class LinePublisher(Func<byte[], CancellationToken, Task> publis
             await answer;
             _lastAccepted = line.Number;
         }
-        catch (Exception error) when (error is EmitterException or OperationCanceledException)
+        catch (Exception error) when (IsFailureOfLine(error))
         {
             string before = _lastAccepted == 0 ? "" : $" {Progress}";
-            string after = _lastSent == line.Number ? "" : $" Later lines up to {_lastSent} were on their way and may have arrived.";
-            throw error is EmitterException
-                ? new CommandException($"Line {line.Number} failed. {error.Message}{before}{after}")
-                : new CommandException(
-                    $"Interrupted with no answer to line {line.Number}, which may have arrived.{before}{after}", ExitCode.Interrupted);
+            string after = _lastSent == line.Number
+                ? ""
+                : $" Later lines up to {_lastSent} were on their way and may have arrived.";
+            if (error is not OperationCanceledException)
+                throw new CommandException($"Line {line.Number} failed. {FlagWording.Of(error)}{before}{after}");
+            throw new CommandException(
+                $"Interrupted with no answer to line {line.Number}, which may have arrived.{before}{after}",
+                ExitCode.Interrupted);
         }
     }
 }
