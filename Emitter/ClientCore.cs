@@ -35,8 +35,7 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
         Presence = new PresenceService(Connection, Dispatcher, options.Matcher);
         Links = new LinkTable(Connection, Dispatcher, Publisher, Subscriber);
         settings.Telemetry.WatchQueues(
-            () =>
-            (Connection.Queue.Bytes, Subscriber.Table.Snapshot().Concat<Listener>(Presence.Table.Snapshot()).Sum(listener => listener.Mailbox.Bytes)));
+            () => (Connection.Queue.Bytes, Listeners().Sum(listener => listener.Mailbox.Bytes)));
     }
 
     public bool IsDisposed { get; private set; }
@@ -79,6 +78,10 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
 
     public Task RestoreAsync(SessionId session) =>
         Task.WhenAll(Subscriber.Table.RestoreAsync(session), Presence.Table.RestoreAsync(session), Links.RestoreAsync(session));
+
+    public Task DrainAsync(CancellationToken cancellationToken) => Task.WhenAll(Listeners()
+        .Where(listener => listener.Mailbox.IsSubscription)
+        .Select(listener => listener.DrainAsync(cancellationToken)));
 
     /// <summary>One flush timeout covers the publishes that are waiting for a key provider, and then the queue.</summary>
     public async Task StopAsync(bool forGood, CancellationToken cancellationToken)
@@ -124,4 +127,6 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
             disposal.SetResult();
         }
     }
+
+    private List<Listener> Listeners() => [.. Subscriber.Table.Snapshot(), .. Presence.Table.Snapshot()];
 }

@@ -1,3 +1,4 @@
+using System.Text.Json;
 using Microsoft.Extensions.Logging;
 
 namespace Emitter;
@@ -82,7 +83,15 @@ public sealed record EmitterOptions
     /// </summary>
     public int BrokerFlushRate { get; init; } = 60;
 
-    /// <summary>Where handlers, events and roster changes run, such as a window's context. Unset, they run on the thread pool.</summary>
+    /// <summary>
+    /// How the JSON calls that are given no <c>JsonTypeInfo</c> write and read. Unset, the web defaults apply.
+    /// </summary>
+    public JsonSerializerOptions? JsonSerializerOptions { get; init; }
+
+    /// <summary>
+    /// Where handlers, events and roster changes run, such as a window's context. Unset, they run on
+    /// background threads.
+    /// </summary>
     public SynchronizationContext? SynchronizationContext { get; init; }
 
     /// <summary>Where the client logs, under the category <c>Emitter.Client</c>.</summary>

@@ -6,7 +6,8 @@ namespace Emitter.Dispatch;
 
 /// <summary>
 /// Runs all of a client's mailboxes on a synchronization context, in turns, with one post outstanding.
-/// A batch ends after a few milliseconds, and the next waits a moment: UI frameworks take input and paint only when no post is queued.
+/// A batch ends after a few milliseconds, and the next waits a moment: UI frameworks take input and paint only when
+/// no post is queued.
 /// </summary>
 internal sealed class ContextPump(SynchronizationContext context, ILogger logger)
 {
@@ -16,7 +17,7 @@ internal sealed class ContextPump(SynchronizationContext context, ILogger logger
 
     private readonly Lock _lock = new();
 
-    // Each mailbox is here once at most.
+    // A mailbox is here at most once for each call that it may run side by side.
     private readonly Queue<IRunnable> _ready = new();
     private bool _isPosted;
     private bool _isFailing;

@@ -1,125 +1,211 @@
-using System.Diagnostics;
-using Emitter.Diagnostics;
-
 namespace Emitter.Dispatch;
 
-/// <summary>A mailbox that calls a handler with each item, one at a time and in order.</summary>
+/// <summary>A mailbox that calls a handler with each item, in order.</summary>
 /// <param name="settings">Its bound.</param>
 /// <param name="dispatcher">Where it runs and reports.</param>
 /// <param name="handler">What it calls.</param>
-/// <param name="isInternal">The library's own handlers run on the thread pool, whatever context the application has, and are not traced.</param>
-internal sealed class HandlerMailbox<T>(MailboxSettings<T> settings, Dispatcher dispatcher, Handler<T> handler, bool isInternal = false)
-    : Mailbox<T>(settings, dispatcher), IRunnable
+/// <param name="isInternal">The library's own handlers run on the thread pool, and are not traced.</param>
+/// <param name="maxConcurrency">How many calls may be in progress.</param>
+/// <param name="channelOf">With more than one call: items of one channel are still handled one at a time.</param>
+internal sealed class HandlerMailbox<T>(
+    MailboxSettings<T> settings, Dispatcher dispatcher, Handler<T> handler, bool isInternal = false,
+    int maxConcurrency = 1, Func<T, string>? channelOf = null)
+    : Mailbox<T>(settings, dispatcher, maxConcurrency > 1 ? new PerChannelQueue<T>(channelOf!) : new FifoQueue<T>()),
+    IRunnable
 {
-    private const int PoolBudget = 4096;
+    private const int ItemsPerTurn = 4096;
 
-    // A handler that has run this long has surely started, which is all that an unsubscribe promises. Real time, so that it cannot hang.
-    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(1);
+    // A runner is one chain of calls. It is scheduled, or in a call, until it finds nothing to take.
+    private int _runners;
+    private int _calls;
+    private bool _hasReportedAbandoning;
+    private TaskCompletionSource? _idle;
 
-    private bool _isBusy;
-    private TaskCompletionSource? _rested;
+    private bool IsIdle => _calls == 0 && Items.Count == 0;
 
-    public override Task CloseAsync(EmitterException? cause = null) => CloseAsync(keepItems: false);
+    public override void MarkAsSubscription()
+    {
+        if (!isInternal)
+            base.MarkAsSubscription();
+    }
 
-    /// <summary>Takes nothing more, and waits briefly for what is queued to be handled.</summary>
-    public Task DrainAsync() => CloseAsync(keepItems: true);
+    public override Task FinishAsync()
+    {
+        lock (Lock)
+        {
+            CloseIntake();
+            if (IsIdle)
+                return Task.CompletedTask;
+            _idle ??= new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+            return _idle.Task;
+        }
+    }
 
-    public void Execute() => Run(PoolBudget);
+    public override async Task CloseAsync(EmitterException? cause = null)
+    {
+        CloseAndDiscard();
+        CancelHandlers();
+        lock (Lock)
+            SignalIfIdle();
+        if (await FinishWithinGraceAsync().ConfigureAwait(false) || !IsSubscription)
+            return;
+
+        lock (Lock)
+        {
+            if (_calls > 0 && !_hasReportedAbandoning)
+                Dispatcher.NoteAbandoned(Channel, _calls);
+            _hasReportedAbandoning = true;
+        }
+    }
+
+    /// <summary>False if the handler is still at work after the grace. A handler does not wait for itself.</summary>
+    public Task<bool> FinishWithinGraceAsync()
+    {
+        Task finished = FinishAsync();
+        return finished.IsCompleted || Dispatcher.RunningMailbox == this
+            ? Task.FromResult(true)
+            : finished.EndsWithinAsync(Dispatcher.Grace, TimeProvider.System);
+    }
+
+    public void Execute() => Run(ItemsPerTurn);
 
     public void Run(int budget)
     {
+        Mailbox? outer = Dispatcher.RunningMailbox;
         Dispatcher.RunningMailbox = this;
         try
         {
-            for (; budget > 0; budget--)
-            {
-                if (!TryBegin(out T item))
-                    return;
-                try
-                {
-                    ValueTask running = Telemetry.IsTracing && !isInternal && Channel is not null ? TraceAsync(item) : Invoke(item);
-                    if (!running.IsCompletedSuccessfully)
-                    {
-                        _ = ResumeAfterAsync(running);
-                        return;
-                    }
-                    running.GetAwaiter().GetResult();
-                }
-                catch (Exception error)
-                {
-                    Dispatcher.ReportHandlerFailure(Channel, error);
-                }
-            }
-            Pause();
+            RunCalls(budget);
         }
         finally
         {
-            Dispatcher.RunningMailbox = null;
+            Dispatcher.RunningMailbox = outer;
         }
     }
 
-    protected override void WakeConsumer() => Dispatcher.Schedule(this, isInternal);
-
-    private ValueTask Invoke(T item) => handler(item, CancellationToken.None);
-
-    private async ValueTask TraceAsync(T item)
+    protected override bool TryClaimWakeUp()
     {
-        using Activity? activity = Dispatcher.Telemetry.Start("process", ActivityKind.Consumer);
-        try
+        if (_runners == maxConcurrency || !Items.HasReady)
+            return false;
+        _runners++;
+        return true;
+    }
+
+    protected override void WakeUp() => Dispatcher.Schedule(this, onThreadPool: isInternal);
+
+    private void RunCalls(int budget)
+    {
+        T item = default!;
+        for (int calls = 1; TryBeginCall(ref item, endsPrevious: calls > 1); calls++)
         {
-            await Invoke(item).ConfigureAwait(false);
-        }
-        catch (Exception error)
-        {
-            Telemetry.MarkFailed(activity, error);
-            throw;
+            ValueTask call = Call(item);
+            if (!call.IsCompleted)
+            {
+                _ = EndCallWhenDoneAsync(call, item);
+                return;
+            }
+            Observe(call);
+            if (calls == budget || Dispatcher.IsShortOfThreads)
+            {
+                EndCallAndTurn(item);
+                return;
+            }
         }
     }
 
-    private async Task ResumeAfterAsync(ValueTask running)
+    // Ending one call and beginning the next share a lock, because this runs for every message.
+    private bool TryBeginCall(ref T item, bool endsPrevious)
+    {
+        bool addsRunner;
+        lock (Lock)
+        {
+            if (endsPrevious)
+                EndCall(item);
+            if (!TryTake(out item))
+            {
+                _runners--;
+                return false;
+            }
+            _calls++;
+            addsRunner = TryClaimWakeUp();
+        }
+        if (addsRunner)
+            WakeUp();
+        return true;
+    }
+
+    private ValueTask Call(T item)
     {
         try
         {
-            await running.ConfigureAwait(false);
+            return isInternal || Channel is null ? handler(item, Stopping) : Dispatcher.Trace(handler, item, Stopping);
         }
         catch (Exception error)
         {
+            NoteFailure(error);
+            return default;
+        }
+    }
+
+    private void Observe(ValueTask completedCall)
+    {
+        try
+        {
+            completedCall.GetAwaiter().GetResult();
+        }
+        catch (Exception error)
+        {
+            NoteFailure(error);
+        }
+    }
+
+    private async Task EndCallWhenDoneAsync(ValueTask call, T item)
+    {
+        try
+        {
+            await call.ConfigureAwait(false);
+        }
+        catch (Exception error)
+        {
+            NoteFailure(error);
+        }
+        EndCallAndTurn(item);
+    }
+
+    private void NoteFailure(Exception error)
+    {
+        if (error is OperationCanceledException && Stopping.IsCancellationRequested)
+            NoteDiscarded(1);
+        else
             Dispatcher.ReportHandlerFailure(Channel, error);
-        }
-        Pause();
     }
 
-    private bool TryBegin(out T item)
+    // The runner goes on in a new turn: after an await this may be a pool thread, on which a handler must not start.
+    private void EndCallAndTurn(T item)
     {
         lock (Lock)
         {
-            _isBusy = TryTake(out item);
-            if (!_isBusy)
-                _rested?.TrySetResult();
-            return _isBusy;
+            EndCall(item);
+            if (!Items.HasReady)
+            {
+                RestIfEmpty();
+                _runners--;
+                return;
+            }
         }
+        WakeUp();
     }
 
-    private void Pause()
+    private void EndCall(T item)
     {
-        lock (Lock)
-        {
-            _isBusy = false;
-            if (Bytes == 0)
-                _rested?.TrySetResult();
-            WakeConsumer();
-        }
+        Items.Release(item);
+        _calls--;
+        SignalIfIdle();
     }
 
-    private Task CloseAsync(bool keepItems)
+    private void SignalIfIdle()
     {
-        lock (Lock)
-        {
-            Close(keepItems);
-            if ((!_isBusy && Bytes == 0) || Dispatcher.RunningMailbox == this)
-                return Task.CompletedTask;
-            _rested ??= new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
-            return _rested.Task.EndsWithinAsync(Grace, TimeProvider.System);
-        }
+        if (_idle is not null && IsIdle)
+            _idle.TrySetResult();
     }
 }

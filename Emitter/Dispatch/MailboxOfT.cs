@@ -2,18 +2,14 @@ using Emitter.Connection;
 
 namespace Emitter.Dispatch;
 
-/// <summary>The queue, bounded in bytes, between the read loop and one consumer.</summary>
-internal abstract class Mailbox<T>(MailboxSettings<T> settings, Dispatcher dispatcher) : Mailbox
+/// <summary>The queue, bounded in bytes, between the read loop and one handler or reader.</summary>
+internal abstract class Mailbox<T>(MailboxSettings<T> settings, Dispatcher dispatcher, ItemQueue<T> items)
+    : Mailbox(dispatcher)
 {
-    private const int IdleCapacity = 4096;
-
-    private Queue<(T Item, int Bytes)>? _items;
-    private WeakReference<Queue<(T Item, int Bytes)>>? _grown;
     private long _bytes;
-    private long _allowance;
+    private long _stretchedBytes;
     private long _dropped;
     private bool _isDropping;
-    private bool _consumerSleeps = true;
     private Pressure _pressure;
 
     public override long Dropped => Interlocked.Read(ref _dropped);
@@ -23,51 +19,43 @@ internal abstract class Mailbox<T>(MailboxSettings<T> settings, Dispatcher dispa
     /// <summary>A gate in front of the mailbox shares it, which saves each subscription a lock.</summary>
     public Lock Lock { get; } = new();
 
-    protected Dispatcher Dispatcher => dispatcher;
-
     protected string? Channel => settings.Channel;
+
+    protected ItemQueue<T> Items => items;
 
     protected bool IsClosed { get; private set; }
 
-    /// <param name="items">What to deliver.</param>
-    /// <param name="stretch">For a replay, which has a bound of its own: how far the mailbox may stretch until it is next empty.</param>
-    public void Post(ReadOnlySpan<T> items, long stretch = 0)
+    /// <param name="arrived">What to deliver.</param>
+    /// <param name="stretch">
+    /// For a replay, which has a bound of its own: how far the mailbox may stretch until it is next empty.
+    /// </param>
+    /// <returns>False if it is closed.</returns>
+    public bool Post(ReadOnlySpan<T> arrived, long stretch = 0)
     {
-        int dropped = 0;
+        int dropped;
+        bool shouldWake;
         lock (Lock)
         {
-            if (IsClosed || items.IsEmpty)
-                return;
-            _items ??= _grown is not null && _grown.TryGetTarget(out var grown) ? grown : new();
+            if (IsClosed || arrived.IsEmpty)
+                return !IsClosed;
             long bytes = 0;
-            foreach (T item in items)
+            foreach (T item in arrived)
             {
                 int weight = settings.Weigh(item);
-                _items.Enqueue((item, weight));
+                items.Add(item, weight);
                 bytes += weight;
             }
             _bytes += bytes;
-            if (stretch > _allowance)
-                _allowance = Math.Min(_allowance + bytes, stretch);
-
-            if (settings.Throttle is not null)
-            {
-                UpdatePressure();
-            }
-            else
-            {
-                for (; _bytes - _allowance > settings.MaxBytes && _items.Count > 1; dropped++)
-                    _bytes -= _items.Dequeue().Bytes;
-            }
-
-            if (_consumerSleeps)
-            {
-                _consumerSleeps = false;
-                WakeConsumer();
-            }
+            if (stretch > _stretchedBytes)
+                _stretchedBytes = Math.Min(_stretchedBytes + bytes, stretch);
+            dropped = EnforceBound();
+            shouldWake = TryClaimWakeUp();
         }
+        if (shouldWake)
+            WakeUp();
         if (dropped > 0)
             NoteDropped(dropped);
+        return true;
     }
 
     /// <summary>Counts drops, and reports the first of an episode. An episode ends when the mailbox is empty.</summary>
@@ -75,53 +63,108 @@ internal abstract class Mailbox<T>(MailboxSettings<T> settings, Dispatcher dispa
     {
         bool isFirst;
         lock (Lock)
-            (_dropped, isFirst, _isDropping) = (_dropped + count, !_isDropping, true);
-        dispatcher.NoteDropped(settings.Channel, settings.MaxBytes, count, isFirst);
+        {
+            isFirst = !_isDropping;
+            _isDropping = true;
+        }
+        Interlocked.Add(ref _dropped, count);
+        Dispatcher.NoteDropped(settings.Channel, settings.MaxBytes, count, isFirst);
     }
 
-    /// <summary>Called under the lock, once after each time that the consumer found the mailbox empty. It must only schedule.</summary>
-    protected abstract void WakeConsumer();
+    public override void NoteDiscarded(int count)
+    {
+        if (count == 0 || !IsSubscription)
+            return;
+        Interlocked.Add(ref _dropped, count);
+        Dispatcher.NoteDiscarded(settings.Channel, count);
+    }
+
+    /// <summary>Under the lock, when items are waiting: whether <see cref="WakeUp"/> is to be called.</summary>
+    protected abstract bool TryClaimWakeUp();
+
+    /// <summary>Schedules the handler or reader. It must not run the application's code.</summary>
+    protected abstract void WakeUp();
 
     /// <summary>The caller holds the lock.</summary>
     protected bool TryTake(out T item)
     {
-        if (_items is null || !_items.TryDequeue(out (T Item, int Bytes) next))
+        if (items.TryTake(out item, out int bytes))
         {
-            // A queue that a burst has grown is the collector's to take, or the next burst's to use.
-            if (_items?.EnsureCapacity(0) > IdleCapacity)
-            {
-                (_grown ??= new(_items)).SetTarget(_items);
-                _items = null;
-            }
-            (_consumerSleeps, _isDropping, _allowance, item) = (true, false, 0, default!);
-            return false;
+            _bytes -= bytes;
+            if (_pressure != Pressure.None)
+                UpdatePressure();
+            return true;
         }
 
-        _bytes -= next.Bytes;
-        if (_pressure != Pressure.None)
-            UpdatePressure();
-        item = next.Item;
-        return true;
+        RestIfEmpty();
+        return false;
     }
 
-    /// <summary>The caller holds the lock.</summary>
-    protected void Close(bool keepItems)
+    /// <summary>Ends an episode of drops and a replay's stretch, and frees memory. The caller holds the lock.</summary>
+    protected void RestIfEmpty()
+    {
+        if (items.Count > 0)
+            return;
+        _isDropping = false;
+        _stretchedBytes = 0;
+        items.Shrink();
+    }
+
+    /// <summary>Refuses further items. The caller holds the lock.</summary>
+    protected void CloseIntake()
     {
         IsClosed = true;
-        if (!keepItems)
-            (_items, _grown, _bytes) = (null, null, 0);
         UpdatePressure();
+    }
+
+    /// <summary>Refuses further items, and discards those that are waiting.</summary>
+    protected void CloseAndDiscard()
+    {
+        int discarded;
+        lock (Lock)
+        {
+            CloseIntake();
+            discarded = items.Count;
+            items.Clear();
+            _bytes = 0;
+        }
+        NoteDiscarded(discarded);
+    }
+
+    /// <summary>Pauses the connection or drops items, and returns how many it dropped.</summary>
+    private int EnforceBound()
+    {
+        if (settings.Throttle is not null)
+        {
+            UpdatePressure();
+            return 0;
+        }
+
+        int dropped = 0;
+        while (_bytes - _stretchedBytes > settings.MaxBytes && items.Count > 1)
+        {
+            _bytes -= items.DropOldest();
+            dropped++;
+        }
+        return dropped;
     }
 
     private void UpdatePressure()
     {
-        // Resuming at half keeps the read loop from stopping again after every message.
-        long bytes = IsClosed ? 0 : _bytes - _allowance;
-        Pressure pressure = bytes - ReadThrottle.SlackBytes > settings.MaxBytes ? Pressure.Overrun
-            : bytes > (_pressure == Pressure.None ? settings.MaxBytes : settings.MaxBytes / 2) ? Pressure.Full
-            : Pressure.None;
+        Pressure pressure = MeasurePressure();
         if (pressure != _pressure)
             settings.Throttle?.Change(_pressure, pressure);
         _pressure = pressure;
+    }
+
+    private Pressure MeasurePressure()
+    {
+        long bytes = IsClosed ? 0 : _bytes - _stretchedBytes;
+        if (bytes - ReadThrottle.SlackBytes > settings.MaxBytes)
+            return Pressure.Overrun;
+
+        // Resuming at half keeps the read loop from stopping again after every message.
+        long limit = _pressure == Pressure.None ? settings.MaxBytes : settings.MaxBytes / 2;
+        return bytes > limit ? Pressure.Full : Pressure.None;
     }
 }

@@ -7,4 +7,5 @@ namespace Emitter.Dispatch;
 /// <param name="MaxBytes">The bound.</param>
 /// <param name="Weigh">What an item counts for against it.</param>
 /// <param name="Throttle">If set, a full mailbox pauses this instead of dropping.</param>
-internal readonly record struct MailboxSettings<T>(string? Channel, long MaxBytes, Func<T, int> Weigh, ReadThrottle? Throttle = null);
+internal readonly record struct MailboxSettings<T>(
+    string? Channel, long MaxBytes, Func<T, int> Weigh, ReadThrottle? Throttle = null);

@@ -3,7 +3,10 @@ namespace Emitter;
 /// <summary>What a subscription does when its queue is full.</summary>
 public enum OverflowPolicy
 {
-    /// <summary>Drop its oldest messages. They are counted, and reported once until the queue has emptied. Nobody else is held up.</summary>
+    /// <summary>
+    /// Drop its oldest messages. They are counted, and reported once until the queue has emptied.
+    /// Nobody else is held up.
+    /// </summary>
     DropOldest,
 
     /// <summary>

@@ -20,7 +20,8 @@ internal sealed class StateStreams(Dispatcher dispatcher)
         }
     }
 
-    public async IAsyncEnumerable<ConnectionStateChange> WatchAsync([EnumeratorCancellation] CancellationToken cancellationToken)
+    public async IAsyncEnumerable<ConnectionStateChange> WatchAsync(
+        [EnumeratorCancellation] CancellationToken cancellationToken)
     {
         var stream = new StreamMailbox<ConnectionStateChange>(new(null, MaxChanges, static _ => 1), dispatcher);
         lock (_lock)
@@ -30,7 +31,8 @@ internal sealed class StateStreams(Dispatcher dispatcher)
         }
         try
         {
-            await foreach (ConnectionStateChange change in stream.ReadAllAsync(cancellationToken).ConfigureAwait(false))
+            IAsyncEnumerable<ConnectionStateChange> changes = stream.ReadAllAsync(cancellationToken);
+            await foreach (ConnectionStateChange change in changes.ConfigureAwait(false))
                 yield return change;
         }
         finally
@@ -44,6 +46,6 @@ internal sealed class StateStreams(Dispatcher dispatcher)
     {
         stream.Post([_latest]);
         if (_latest.State == ConnectionState.Disposed)
-            stream.Finish(keepItems: true);
+            _ = stream.FinishAsync();
     }
 }

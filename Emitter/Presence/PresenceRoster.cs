@@ -6,6 +6,12 @@ namespace Emitter;
 /// <summary>Who would receive a message on a channel now. It stays right through races, repeats and reconnects.</summary>
 public sealed class PresenceRoster : Roster<PresenceMember>
 {
+    /// <summary>Creates a roster with fixed members, for a test to return from a fake client.</summary>
+    public PresenceRoster(string channel, IEnumerable<PresenceMember> members)
+        : base(channel, members)
+    {
+    }
+
     internal PresenceRoster(Dispatcher dispatcher)
         : base(dispatcher, nameof(Members))
     {

@@ -20,8 +20,9 @@ public abstract class Roster<T> : IReadOnlyList<T>, IList, INotifyCollectionChan
     private readonly Lock _lock = new();
     private readonly List<T> _items = [];
     private readonly HashSet<T> _present = [];
-    private readonly Dispatcher _dispatcher;
-    private readonly string[] _changingProperties;
+    private readonly Dispatcher _dispatcher = null!;
+    private readonly string[] _changingProperties = [];
+    private readonly Subscription? _standIn;
     private RosterListener _listener = null!;
     private IReadOnlyList<T>? _snapshot;
     private volatile bool _isComplete;
@@ -29,6 +30,15 @@ public abstract class Roster<T> : IReadOnlyList<T>, IList, INotifyCollectionChan
 
     private protected Roster(Dispatcher dispatcher, string snapshotProperty) =>
         (_dispatcher, _changingProperties) = (dispatcher, [nameof(Count), snapshotProperty]);
+
+    /// <summary>A roster that belongs to no client, and never changes.</summary>
+    private protected Roster(string channel, IEnumerable<T> items)
+    {
+        ArgumentNullException.ThrowIfNull(items);
+        _standIn = new Subscription(channel);
+        _items.AddRange(items.Where(_present.Add));
+        _isComplete = true;
+    }
 
     /// <summary>Raised after an item has been added. Those present at the start raise nothing.</summary>
     public event EventHandler<T>? Joined;
@@ -43,7 +53,7 @@ public abstract class Roster<T> : IReadOnlyList<T>, IList, INotifyCollectionChan
     public event PropertyChangedEventHandler? PropertyChanged;
 
     /// <summary>The channel that it follows, with its final slash.</summary>
-    public string Channel => _listener.Filter.Channel;
+    public string Channel => _standIn?.Channel ?? _listener.Filter.Channel;
 
     /// <summary>
     /// False while a status is missing, as for a room too large for one, or leaves someone in doubt. Changes are followed all the same.
@@ -51,7 +61,7 @@ public abstract class Roster<T> : IReadOnlyList<T>, IList, INotifyCollectionChan
     public bool IsComplete => _isComplete;
 
     /// <summary>Ends when tracking does. It fails if the broker refused to restore the watch after a reconnect.</summary>
-    public Task Completion => _listener.Completion;
+    public Task Completion => _standIn?.Completion ?? _listener.Completion;
 
     /// <inheritdoc cref="IReadOnlyCollection{T}.Count"/>
     public int Count
@@ -110,7 +120,7 @@ public abstract class Roster<T> : IReadOnlyList<T>, IList, INotifyCollectionChan
     public ValueTask DisposeAsync()
     {
         GC.SuppressFinalize(this);
-        return new ValueTask(_listener.LeaveAsync());
+        return _standIn?.DisposeAsync() ?? new ValueTask(_listener.LeaveAsync());
     }
 
     IEnumerator IEnumerable.GetEnumerator() => GetEnumerator();

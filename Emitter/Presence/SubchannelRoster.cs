@@ -9,7 +9,13 @@ namespace Emitter;
 /// </summary>
 public sealed class SubchannelRoster : Roster<string>
 {
-    private readonly RosterScope _scope;
+    private readonly RosterScope _scope = null!;
+
+    /// <summary>Creates a roster with fixed ids, for a test to return from a fake client.</summary>
+    public SubchannelRoster(string channel, IEnumerable<string> online)
+        : base(channel, online)
+    {
+    }
 
     internal SubchannelRoster(Dispatcher dispatcher, RosterScope scope)
         : base(dispatcher, nameof(Online)) => _scope = scope;

@@ -13,8 +13,8 @@ internal sealed class Responder(BrokerConnection connection, Publisher publisher
     private const int MaxErrorLength = 1000;
 
     public Task<Subscription> RespondAsync(
-        ChannelKey key, string channel, Func<Message, ValueTask<ReadOnlyMemory<byte>>> handler, SubscribeOptions options,
-        CancellationToken cancellationToken)
+        ChannelKey key, string channel, Func<Message, CancellationToken, ValueTask<ReadOnlyMemory<byte>>> handler,
+        SubscribeOptions options, CancellationToken cancellationToken)
     {
         ArgumentNullException.ThrowIfNull(handler);
         KeyText.Check(key, channel);
@@ -24,11 +24,13 @@ internal sealed class Responder(BrokerConnection connection, Publisher publisher
         if (options.AsksForReplay || options.CatchUp)
             throw new ArgumentException("Requests are not stored, so a responder cannot replay or catch up.", nameof(options));
 
-        Handler<Message> answer = (request, _) => AnswerAsync(key, request, handler);
+        Handler<Message> answer = (request, token) => AnswerAsync(key, request, handler, token);
         return subscriber.SubscribeAsync(key, RequestChannels.RequestFilter(name), answer, options with { Last = 0 }, cancellationToken);
     }
 
-    private async ValueTask AnswerAsync(ChannelKey key, Message request, Func<Message, ValueTask<ReadOnlyMemory<byte>>> handler)
+    private async ValueTask AnswerAsync(
+        ChannelKey key, Message request, Func<Message, CancellationToken, ValueTask<ReadOnlyMemory<byte>>> handler,
+        CancellationToken stopping)
     {
         if (RequestChannels.ParseRequest(request.Channel) is not var (channel, replyChannel))
         {
@@ -43,7 +45,7 @@ internal sealed class Responder(BrokerConnection connection, Publisher publisher
         ReadOnlyMemory<byte> reply;
         try
         {
-            reply = await handler(new Message(channel, request.Payload)).ConfigureAwait(false);
+            reply = await handler(new Message(channel, request.Payload), stopping).ConfigureAwait(false);
             connection.CheckSize(KeyText.Length + replyChannel.Length + reply.Length + 5L, "reply");
         }
         catch (Exception error)

@@ -4,6 +4,7 @@ namespace Emitter.Routing;
 
 /// <summary>The listeners that share one subscription or watch at the broker.</summary>
 internal sealed class ListenerGroup<T>(ChannelFilter filter)
+    where T : Listener
 {
     private volatile T[] _members = [];
 
@@ -14,6 +15,9 @@ internal sealed class ListenerGroup<T>(ChannelFilter filter)
         get => _members;
         set => _members = value;
     }
+
+    /// <summary>Whether any member still wants the broker to send.</summary>
+    public bool IsWanted => Array.Exists(Members, member => !member.IsDraining);
 
     /// <summary>Whether the broker may hold it, or will once what is queued arrives.</summary>
     public bool MayBeHeld { get; set; }

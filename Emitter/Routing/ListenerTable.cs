@@ -17,6 +17,7 @@ namespace Emitter.Routing;
 /// <param name="leave">Makes the operation that ends a filter, from a key's text.</param>
 internal sealed class ListenerTable<T>(
     BrokerConnection connection, Dispatcher dispatcher, Matcher matcher, string noun, Func<string, ChannelFilter, Operation> leave)
+    : IListenerTable
     where T : Listener
 {
     private const int MaxListeners = 1_000_000;
@@ -27,6 +28,9 @@ internal sealed class ListenerTable<T>(
     // By the broker's own idea of identity. A group that the broker refused to drop stays, empty, since it still collides.
     private readonly Dictionary<uint, ListenerGroup<T>> _groups = [];
     private readonly HashSet<ListenerGroup<T>> _shared = [];
+
+    // Listeners that get nothing more, and are finishing what they have.
+    private readonly HashSet<T> _detached = [];
     private int _count;
     private bool _isClosed;
 
@@ -35,7 +39,7 @@ internal sealed class ListenerTable<T>(
     public List<T> Snapshot()
     {
         lock (_lock)
-            return [.. _groups.Values.SelectMany(group => group.Members)];
+            return [.. _groups.Values.SelectMany(group => group.Members), .. _detached];
     }
 
     /// <summary>Registers a listener and runs its subscribe, again if the connection changes under it. A failure leaves nothing behind.</summary>
@@ -82,7 +86,7 @@ internal sealed class ListenerTable<T>(
         int join;
         lock (_lock)
         {
-            if (GroupOf(listener) is not { } found)
+            if (listener.IsDraining || GroupOf(listener) is not { } found)
                 return new Outcome(connection.Queue.Session);
             connection.Enqueue(operation, cancellationToken);
             (group, wasHeld, join) = (found, found.MayBeHeld, ++found.Joins);
@@ -117,16 +121,50 @@ internal sealed class ListenerTable<T>(
         ListenerGroup<T>? group;
         lock (_lock)
         {
-            if ((group = GroupOf(listener)) is not null)
-            {
-                group.Members = Array.FindAll(group.Members, member => member != listener);
-                _count--;
-                if (listener.Joining is { } joining)
-                    connection.Queue.Withdraw(joining);
-            }
+            _detached.Remove(listener);
+            group = TakeOutOfGroup(listener);
         }
         Task stopped = listener.StopAsync(cause);
         return group is null ? stopped : Task.WhenAll(stopped, LeaveAsync(group, listener.Key, cancellationToken));
+    }
+
+    public async Task DetachAsync(Listener listener)
+    {
+        var draining = (T)listener;
+        ListenerGroup<T>? group;
+        lock (_lock)
+        {
+            listener.IsDraining = true;
+            group = GroupOf(draining);
+        }
+        if (group is null)
+            return;
+
+        try
+        {
+            await LeaveAsync(group, listener.Key, CancellationToken.None).ConfigureAwait(false);
+            await ReadWhatWasSentAsync().ConfigureAwait(false);
+        }
+        catch (EmitterException error)
+        {
+            dispatcher.Report(error);
+        }
+
+        lock (_lock)
+        {
+            if (TakeOutOfGroup(draining) is null)
+                return;
+            _detached.Add(draining);
+            if (group.Members.Length == 0)
+            {
+                DropIfUnused(group);
+                return;
+            }
+        }
+
+        // The read loop may have just chosen it for a message, which no other member of a share group would then get.
+        if (group.Filter.IsShared)
+            await ReadWhatWasSentAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }
 
     public async Task RemoveQuietlyAsync(T listener)
@@ -152,6 +190,8 @@ internal sealed class ListenerTable<T>(
                 group => !filter.IsShared && group.Filter.Channel == filter.Channel).SelectMany(group => group.Members)];
             if (_groups.TryGetValue(SubscriptionHash.Of(filter.Path), out ListenerGroup<T>? plain) && plain.Filter == filter)
                 listeners.AddRange(plain.Members);
+            listeners.AddRange(_detached.Where(
+                each => filter.IsShared ? each.Filter == filter : each.Filter.Channel == filter.Channel));
         }
         return Task.WhenAll(listeners.OfType<TKind>().Select(listener => RemoveAsync(listener, null, cancellationToken)));
     }
@@ -167,7 +207,7 @@ internal sealed class ListenerTable<T>(
                 T[] unfinished = Array.FindAll(group.Members, member => !member.IsEstablished);
                 Array.ForEach(unfinished, member => member.StartAfresh());
                 group.MayBeHeld = unfinished.Length > 0;
-                listeners.AddRange(group.Members.Where(member => member.IsEstablished));
+                listeners.AddRange(group.Members.Where(member => member.IsEstablished && !member.IsDraining));
                 DropIfUnused(group);
             }
         }
@@ -185,6 +225,7 @@ internal sealed class ListenerTable<T>(
             (_isClosed, listeners) = (true, Snapshot());
             foreach (ListenerGroup<T> group in _groups.Values)
                 group.Members = [];
+            _detached.Clear();
         }
         return Task.WhenAll(listeners.Select(listener => listener.StopAsync(null)));
     }
@@ -214,6 +255,7 @@ internal sealed class ListenerTable<T>(
                 throw Collision(filter, group.Filter, "channel");
             }
             group.Members = [.. group.Members, listener];
+            listener.Table = this;
             _count++;
             return mayOverlap;
         }
@@ -228,6 +270,34 @@ internal sealed class ListenerTable<T>(
         _groups.TryGetValue(SubscriptionHash.Of(listener.Filter.Path), out ListenerGroup<T>? group) && Array.IndexOf(group.Members, listener) >= 0
             ? group
             : null;
+
+    private ListenerGroup<T>? TakeOutOfGroup(T listener)
+    {
+        if (GroupOf(listener) is not { } group)
+            return null;
+        group.Members = Array.FindAll(group.Members, member => member != listener);
+        _count--;
+        if (listener.Joining is { } joining)
+            connection.Queue.Withdraw(joining);
+        return group;
+    }
+
+    // The broker answers in order, so what it had sent before a ping has been routed when the answer arrives.
+    private async Task ReadWhatWasSentAsync()
+    {
+        if (connection.Queue.Session is not { } session)
+            return;
+        try
+        {
+            Operation ping = Operation.Ping().SendFirstOn(session);
+            await connection.SendAsync(ping, CancellationToken.None).ConfigureAwait(false);
+        }
+        catch (EmitterException error)
+            when (error.Kind is EmitterErrorKind.ConnectionLost or EmitterErrorKind.NotConnected)
+        {
+            // Nothing more can arrive on that connection.
+        }
+    }
 
     // A restore takes the lock after the session has changed, so it either sees this listener or this sees the change.
     private bool TryEstablish(T listener, SessionId? session, Action open)
@@ -248,7 +318,7 @@ internal sealed class ListenerTable<T>(
     {
         lock (_lock)
         {
-            if (group.Members.Length > 0 || DropIfUnused(group))
+            if (group.IsWanted || DropIfUnused(group) || !group.MayBeHeld)
                 return;
         }
 
@@ -266,8 +336,8 @@ internal sealed class ListenerTable<T>(
         {
             (operation.OnlyOn, joins) = (connection.Queue.Session, group.Joins);
             if (operation.OnlyOn is null)
-                group.MayBeHeld &= group.Members.Length > 0;
-            if (group.Members.Length > 0 || DropIfUnused(group))
+                group.MayBeHeld &= group.IsWanted;
+            if (group.IsWanted || DropIfUnused(group) || !group.MayBeHeld)
                 return false;
             connection.Enqueue(operation, CancellationToken.None);
         }

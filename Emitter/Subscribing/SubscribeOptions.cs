@@ -25,6 +25,12 @@ public sealed record SubscribeOptions
     /// </summary>
     public bool CatchUp { get; init; }
 
+    /// <summary>
+    /// How many calls of the handler may be in progress at once. The messages of one channel are still handled one at
+    /// a time and in order, so only different channels run side by side. Default 1.
+    /// </summary>
+    public int MaxConcurrency { get; init; } = 1;
+
     /// <summary>How far the handler may fall behind. A message counts as its payload, its channel and 96 bytes. Default 64 MiB.</summary>
     public long MaxQueueBytes { get; init; } = Mailbox.DefaultBytes;
 

@@ -37,7 +37,9 @@ internal sealed class Subscriber
         ChannelKey key, string channel, Handler<Message> handler, SubscribeOptions options, CancellationToken cancellationToken, bool isInternal = false)
     {
         ChannelFilter filter = Check(key, channel, ref options);
-        var mailbox = new HandlerMailbox<Message>(MailboxFor(filter, options), _dispatcher, handler, isInternal);
+        var mailbox = new HandlerMailbox<Message>(
+            MailboxFor(filter, options), _dispatcher, handler, isInternal, options.MaxConcurrency,
+            channelOf: static message => message.Channel);
         return new Subscription(
             await StartAsync(new MessageListener(this, filter, key, options, mailbox), cancellationToken).ConfigureAwait(false));
     }
@@ -47,6 +49,8 @@ internal sealed class Subscriber
         CancellationToken cancellationToken)
     {
         ChannelFilter filter = Check(key, channel, ref options);
+        if (options.MaxConcurrency > 1)
+            throw new ArgumentException("MaxConcurrency needs a handler: a stream has one reader.", nameof(options));
         var mailbox = new StreamMailbox<Message>(MailboxFor(filter, options), _dispatcher);
         Listener listener = await StartAsync(new MessageListener(this, filter, key, options, mailbox), cancellationToken).ConfigureAwait(false);
         return new Subscription<T>(listener, convert(mailbox.ReadAllAsync(CancellationToken.None)));
@@ -64,6 +68,8 @@ internal sealed class Subscriber
         Topic.CheckRange(options.Last, options.From, options.Until, nameof(options));
         if (options.MaxQueueBytes <= 0 || options.MaxReplayBytes <= 0)
             throw new ArgumentOutOfRangeException(nameof(options), "MaxQueueBytes and MaxReplayBytes must be positive.");
+        if (options.MaxConcurrency < 1)
+            throw new ArgumentOutOfRangeException(nameof(options), "MaxConcurrency must be at least 1.");
         if (filter.IsShared && (options.AsksForReplay || options.CatchUp))
         {
             throw new ArgumentException(

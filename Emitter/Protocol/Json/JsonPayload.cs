@@ -13,9 +13,18 @@ internal static class JsonPayload
 
     private static readonly ConditionalWeakTable<JsonSerializerOptions, JsonSerializerOptions> AnyCasing = [];
 
+    /// <summary>The type as the application's options describe it, or the web defaults if it has none.</summary>
     [RequiresUnreferencedCode(NeedsReflection)]
     [RequiresDynamicCode(NeedsReflection)]
-    public static JsonTypeInfo<T> WebDefaults<T>() => (JsonTypeInfo<T>)JsonSerializerOptions.Web.GetTypeInfo(typeof(T));
+    public static JsonTypeInfo<T> Resolve<T>(JsonSerializerOptions? options)
+    {
+        options ??= JsonSerializerOptions.Web;
+
+        // The serializer does the same to options when it first uses them.
+        if (!options.IsReadOnly)
+            options.MakeReadOnly(populateMissingResolver: true);
+        return (JsonTypeInfo<T>)options.GetTypeInfo(typeof(T));
+    }
 
     public static JsonTypeInfo<T> ForReading<T>(JsonTypeInfo<T> type)
     {
