@@ -79,7 +79,9 @@ internal sealed class PacingProbe(EmitterOptions options, CancellationToken canc
             packets += requests * PacketsPerRequest;
             if (!await AreAnsweredAsync(client, requests, patience))
                 return new Trial(low, Math.Max(low, RateNeeded(marks, sentAt, packets)));
-            low = Math.Max(low, RateNeeded(marks, clock.Elapsed, packets));
+
+            // A call ends with its reply, so the last acknowledgement may not have come.
+            low = Math.Max(low, RateNeeded(marks, clock.Elapsed, packets - 1));
         }
         return new Trial(low, High: null);
     }

@@ -24,14 +24,18 @@ internal sealed class InputSource(Stream stream) : IAsyncDisposable
 
     public static FileStream OpenFile(string path, string flag)
     {
-        if (path.Length == 0 || Directory.Exists(path))
-        {
-            string what = path.Length == 0 ? "empty" : "a folder";
-            throw new CommandException($"{flag} takes a file, and '{path}' is {what}.", ExitCode.Usage);
-        }
+        ThrowIfNotFile(path, flag);
 
         // A log that is still being written can be read too.
         return new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, bufferSize: 0);
+    }
+
+    public static void ThrowIfNotFile(string path, string flag)
+    {
+        if (path.Length > 0 && !Directory.Exists(path))
+            return;
+        string what = path.Length == 0 ? "empty" : "a folder";
+        throw new CommandException($"{flag} takes a file, and '{path}' is {what}.", ExitCode.Usage);
     }
 
     public void Rewind() => stream.Position = 0;

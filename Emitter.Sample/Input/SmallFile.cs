@@ -18,9 +18,8 @@ internal static class SmallFile
     }
 
     /// <summary>For text that begins with an ASCII character. Bytes that are not valid become U+FFFD.</summary>
-    public static string ReadText(string path, string flag)
+    public static string Decode(byte[] bytes)
     {
-        byte[] bytes = ReadBytes(path, flag);
         Encoding unmarked = bytes switch
         {
             [not 0, 0, ..] => Encoding.Unicode,

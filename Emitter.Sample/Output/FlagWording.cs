@@ -20,8 +20,11 @@ internal static partial class FlagWording
         ("From is later than Until", "--from is later than --until"),
         ("with Until", "with --until"),
         (@"\b(Connect|Operation)Timeout\b", "--timeout"),
-        (@"\bTls\.CertificateAuthority\b", "--ca-file"),
-        (@"\bTls is set\b", "A TLS option is set"),
+        (@"\bTls\.CertificateAuthority( or Tls\.CertificateAuthorities)?\b", "--ca-file"),
+        (@"\bTls\.ClientIdentity\b", "--cert"),
+        (@"\bTls\.ServerName\b", "--server-name"),
+        (@"\bTls is set\b", "--ca-file, --cert or --server-name is set"),
+        (@"\bWebSocket\.Proxy\b", "HTTP_PROXY or HTTPS_PROXY"),
         (@"\bUsername and Will are\b", "--username is"),
         (@"\bLocalBrokerOptions\.MasterKey\b", "The master key"),
     ];

@@ -37,7 +37,7 @@ internal static class ConnectionFlags
         "Whether the broker is a cluster. By default, several endpoints mean that it is.");
 
     /// <summary>What it takes to connect.</summary>
-    public static Option[] Address { get; } = [Endpoint, SettingSource.EnvFileOption, Timeout];
+    public static Option[] Address { get; } = [Endpoint, SettingSource.EnvFileOption, Timeout, .. TlsFlags.All];
 
     /// <summary>What the broker's operator chose, and <c>doctor</c> finds out.</summary>
     public static Option[] Setup { get; } = [BrokerMatcher, FlushRate, IsCluster];
@@ -47,6 +47,7 @@ internal static class ConnectionFlags
         var options = new EmitterOptions
         {
             Endpoints = [.. settings.Require(Endpoint).Split(',').Select(Quotes.Strip)],
+            Tls = TlsFlags.Read(settings),
         };
         return settings.Find(Timeout) is { } timeout
             ? options with { ConnectTimeout = timeout, OperationTimeout = timeout }

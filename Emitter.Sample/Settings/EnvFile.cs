@@ -20,7 +20,7 @@ internal sealed partial class EnvFile
     public static EnvFile Read(string path, IReadOnlySet<string> variables)
     {
         var file = new EnvFile(path);
-        string[] lines = LineEnd().Split(SmallFile.ReadText(path, "--env-file"));
+        string[] lines = LineEnd().Split(SmallFile.Decode(SmallFile.ReadBytes(path, "--env-file")));
         for (int index = 0; index < lines.Length; index++)
             file.ReadLine(lines[index], index + 1, variables);
         if (file._entries.Count == 0)
