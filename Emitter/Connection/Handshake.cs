@@ -81,7 +81,7 @@ internal static class Handshake
             if (read == 0)
                 throw new IOException("it closed the connection without answering");
             if (isFirst && space[0] != ConnAck)
-                throw new IOException("its answer is not MQTT");
+                throw new InvalidDataException("its answer is not MQTT");
             reader.Advance(read);
             if (reader.TryRead(out Frame frame))
                 return ((MqttConnAckPacket)PacketCodec.Decode(frame)).ReturnCode;

@@ -30,6 +30,8 @@ internal sealed class ConnectFailure(Endpoint endpoint, TransportSettings settin
             return $"the proxy {attempt.Proxy} answered {Describe(proxyStatus)}. {AdviseOnProxy(proxyStatus)}";
         if (attempt.UpgradeStatus is { } status)
             return $"the server refused the WebSocket upgrade with {Describe(status)}. {AdviseOnUpgrade(status)}";
+        if (wasOpen && error is InvalidDataException && !endpoint.IsWebSocket)
+            return $"{Describe(error)}. {AdviseOnOtherProtocol()}";
         return $"{Describe(error)}. {AdviseOnBreak(wasOpen)}";
     }
 
@@ -81,6 +83,10 @@ internal sealed class ConnectFailure(Endpoint endpoint, TransportSettings settin
             _ => CheckPath,
         };
     }
+
+    private string AdviseOnOtherProtocol() => endpoint.IsSecure
+        ? "If a web server is in front of the broker, use wss://."
+        : "If a web server is in front of the broker, use ws://. If the port expects TLS, use mqtts:// or wss://.";
 
     private string AdviseOnBreak(bool wasOpen)
     {

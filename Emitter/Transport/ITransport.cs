@@ -16,8 +16,8 @@ internal interface ITransport : IDisposable
     ValueTask WriteAsync(ReadOnlyMemory<byte> bytes, CancellationToken cancellationToken);
 
     /// <summary>
-    /// Tells the peer that nothing follows. It counts as a write, and reading goes on. What was written is still
-    /// delivered after <see cref="IDisposable.Dispose"/>. It does not fail if the peer has already gone.
+    /// Tells the peer that nothing follows. It counts as a write, and reading goes on. It does not fail if the peer
+    /// has already gone. What was written is still sent after disposal, until the peer sends something more.
     /// </summary>
     ValueTask CloseAsync(CancellationToken cancellationToken);
 
