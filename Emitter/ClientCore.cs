@@ -18,8 +18,10 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
 {
     private readonly Action<ConnectionStateChange> _raiseStateChanged;
     private TaskCompletionSource? _disposal;
+    private int _handlersInDrain;
 
-    public ClientCore(EmitterOptions options, Action<EmitterException> raiseError, Action<ConnectionStateChange> raiseStateChanged)
+    public ClientCore(
+        EmitterOptions options, Action<EmitterException> raiseError, Action<ConnectionStateChange> raiseStateChanged)
     {
         ConnectionSettings settings = OptionsCheck.ToSettings(options);
         _raiseStateChanged = raiseStateChanged;
@@ -76,17 +78,41 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
         Dispatcher.Post(() => _raiseStateChanged(change));
     }
 
-    public Task RestoreAsync(SessionId session) =>
-        Task.WhenAll(Subscriber.Table.RestoreAsync(session), Presence.Table.RestoreAsync(session), Links.RestoreAsync(session));
+    public Task RestoreAsync(SessionId session) => Task.WhenAll(
+        Subscriber.Table.RestoreAsync(session), Presence.Table.RestoreAsync(session), Links.RestoreAsync(session));
 
-    public Task DrainAsync(CancellationToken cancellationToken) => Task.WhenAll(Listeners()
-        .Where(listener => listener.Mailbox.IsSubscription)
-        .Select(listener => listener.DrainAsync(cancellationToken)));
+    public async Task DrainAsync(CancellationToken cancellationToken)
+    {
+        Task drained = Task.WhenAll(Listeners()
+            .Where(listener => listener.Mailbox.IsSubscription)
+            .Select(listener => listener.DrainAsync(cancellationToken)));
+        if (Dispatcher.RunningMailbox is not { IsSubscription: true })
+        {
+            await drained.ConfigureAwait(false);
+            return;
+        }
 
-    /// <summary>One flush timeout covers the publishes that are waiting for a key provider, and then the queue.</summary>
+        // Two handlers that both waited for the drain would wait for each other, so only the first does.
+        try
+        {
+            if (Interlocked.Increment(ref _handlersInDrain) == 1)
+                await drained.ConfigureAwait(false);
+            else
+                drained.IgnoreFailure();
+        }
+        finally
+        {
+            Interlocked.Decrement(ref _handlersInDrain);
+        }
+    }
+
+    /// <summary>
+    /// One flush timeout covers the publishes that are waiting for a key provider, and then the queue.
+    /// </summary>
     public async Task StopAsync(bool forGood, CancellationToken cancellationToken)
     {
-        (long started, TimeSpan flushTime) = (Stopwatch.GetTimestamp(), Connection.Settings.FlushTimeout);
+        long started = Stopwatch.GetTimestamp();
+        TimeSpan flushTime = Connection.Settings.FlushTimeout;
         Task settled = Task.WhenAll(Publisher.SettleAsync(), Links.SettleAsync());
         await settled.WaitAsync(flushTime, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         if (forGood)

@@ -7,8 +7,9 @@ namespace Emitter;
 public sealed record EmitterOptions
 {
     /// <summary>
-    /// The broker, or the nodes of its cluster, tried in turn: <c>host</c>, <c>host:port</c>, or a URL with the scheme <c>mqtt</c>,
-    /// <c>mqtts</c>, <c>ws</c> or <c>wss</c>. The port defaults to 8080, or 443 with TLS. There is no default host.
+    /// The broker, or the nodes of its cluster, tried in turn: <c>host</c>, <c>host:port</c>, or a URL with the scheme
+    /// <c>mqtt</c>, <c>mqtts</c>, <c>ws</c> or <c>wss</c>. The port defaults to 8080, or 443 with TLS. There is no
+    /// default host.
     /// </summary>
     public IReadOnlyList<string> Endpoints { get; init; } = [];
 
@@ -39,13 +40,20 @@ public sealed record EmitterOptions
     /// <summary>The limit on one attempt to connect to one endpoint. Default 10 s.</summary>
     public TimeSpan ConnectTimeout { get; init; } = TimeSpan.FromSeconds(10);
 
-    /// <summary>The limit on a call's wait for room, for the connection and for the broker's answer, together. Default 30 s.</summary>
+    /// <summary>
+    /// The limit on a call's wait for room, for the connection and for the broker's answer, together. Default 30 s.
+    /// </summary>
     public TimeSpan OperationTimeout { get; init; } = TimeSpan.FromSeconds(30);
 
-    /// <summary>How long disconnecting or disposing waits for queued messages to reach the broker. Default 5 s.</summary>
+    /// <summary>
+    /// How long disconnecting or disposing waits for queued messages to reach the broker. Default 5 s.
+    /// </summary>
     public TimeSpan FlushTimeout { get; init; } = TimeSpan.FromSeconds(5);
 
-    /// <summary>Ping after this much quiet in either direction. At most 110 s, since the broker hangs up after 120. Default 30 s.</summary>
+    /// <summary>
+    /// Ping after this much quiet in either direction. At most 110 s, since the broker hangs up after 120. Default 30
+    /// s.
+    /// </summary>
     public TimeSpan KeepAlive { get; init; } = TimeSpan.FromSeconds(30);
 
     /// <summary>The link counts as frozen when nothing arrives for this long after a ping. Default 10 s.</summary>
@@ -55,31 +63,34 @@ public sealed record EmitterOptions
     public bool Reconnect { get; init; } = true;
 
     /// <summary>
-    /// Whether the first connect keeps trying until it succeeds or is cancelled, for devices that boot offline. Calls made meanwhile
-    /// wait, and publishes queue.
+    /// Whether the first connect keeps trying until it succeeds or is cancelled, for devices that boot offline. Calls
+    /// made meanwhile wait, and publishes queue.
     /// </summary>
     public bool RetryFirstConnect { get; init; }
 
     /// <summary>
-    /// The delay before the first attempt to reconnect. It doubles with each failed round of the endpoints, and is jittered down by up
-    /// to half. Default 100 ms.
+    /// The delay before the first attempt to reconnect. It doubles with each failed round of the endpoints, and is
+    /// jittered down by up to half. Default 100 ms.
     /// </summary>
     public TimeSpan ReconnectDelay { get; init; } = TimeSpan.FromMilliseconds(100);
 
     /// <summary>Where the doubling stops. Default 10 s.</summary>
     public TimeSpan MaxReconnectDelay { get; init; } = TimeSpan.FromSeconds(10);
 
-    /// <summary>The broker's limit on a packet's remaining length. Larger ones are refused before they are sent. Default 65,536.</summary>
+    /// <summary>
+    /// The broker's limit on a packet's remaining length. Larger ones are refused before they are sent. Default 65,536.
+    /// </summary>
     public int MaxPacketSize { get; init; } = 65_536;
 
     /// <summary>
-    /// The bound on messages that are queued or unacknowledged, online or offline. Beyond it a call waits, and then fails. Default 8 MiB.
+    /// The bound on messages that are queued or unacknowledged, online or offline. Beyond it a call waits, and then
+    /// fails. Default 8 MiB.
     /// </summary>
     public long MaxSendQueueBytes { get; init; } = 8L * 1024 * 1024;
 
     /// <summary>
-    /// The broker's <c>flushRate</c>. When traffic has used it up, the client pings to release what the broker may be holding back.
-    /// 0 switches those pings off. Default 60.
+    /// The broker's <c>flushRate</c>. When traffic has used it up, the client pings to release what the broker may be
+    /// holding back. 0 switches those pings off. Default 60.
     /// </summary>
     public int BrokerFlushRate { get; init; } = 60;
 

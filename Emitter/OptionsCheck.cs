@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using Emitter.Connection;
 using Emitter.Diagnostics;
 using Emitter.Protocol;
@@ -9,6 +10,7 @@ namespace Emitter;
 /// <summary>Checks a client's options, and turns them into what the connection needs.</summary>
 internal static class OptionsCheck
 {
+    private const string Parameter = "options";
     private const int MinPacketSize = 128;
     private const int MaxPacketSize = 16 * 1024 * 1024;
 
@@ -17,33 +19,31 @@ internal static class OptionsCheck
     public static ConnectionSettings ToSettings(EmitterOptions options)
     {
         ArgumentNullException.ThrowIfNull(options);
-        const string Parameter = nameof(options);
         Require(
-            options.Endpoints?.Count > 0, "Endpoints is empty. There is no default host: give one such as 'mqtt://localhost:8080'.", Parameter);
-        Require(options.Username is null || options.UsernameProvider is null, "Set Username or UsernameProvider, not both.", Parameter);
-        Require(Enum.IsDefined(options.Matcher), "Matcher is neither Emitter nor Mqtt.", Parameter);
+            options.Endpoints?.Count > 0,
+            "Endpoints is empty. There is no default host: give one such as 'mqtt://localhost:8080'.");
+        Require(
+            options.Username is null || options.UsernameProvider is null,
+            "Set Username or UsernameProvider, not both.");
+        Require(Enum.IsDefined(options.Matcher), "Matcher is neither Emitter nor Mqtt.");
         Require(
             options.KeepAlive <= MaxKeepAlive,
-            $"KeepAlive must be at most {MaxKeepAlive.Describe()}: the broker closes a connection that is silent for 120 s.", Parameter);
+            $"KeepAlive must be at most {MaxKeepAlive.Describe()}: "
+            + "the broker closes a connection that is silent for 120 s.");
         Require(
-            options.MaxPacketSize is >= MinPacketSize and <= MaxPacketSize, $"MaxPacketSize must be between {MinPacketSize} and {MaxPacketSize}.",
-            Parameter);
-        Require(options.MaxSendQueueBytes > 0, "MaxSendQueueBytes must be positive.", Parameter);
-        Require(options.BrokerFlushRate >= 0, "BrokerFlushRate must not be negative.", Parameter);
-        Require(options.TimeProvider is not null, "TimeProvider must not be null.", Parameter);
+            options.MaxPacketSize is >= MinPacketSize and <= MaxPacketSize,
+            $"MaxPacketSize must be between {MinPacketSize} and {MaxPacketSize}.");
+        Require(options.MaxSendQueueBytes > 0, "MaxSendQueueBytes must be positive.");
+        Require(options.BrokerFlushRate >= 0, "BrokerFlushRate must not be negative.");
+        Require(options.TimeProvider is not null, "TimeProvider must not be null.");
 
         Endpoint[] endpoints = [.. options.Endpoints!.Select(endpoint => Endpoint.Parse(endpoint, Parameter))];
         if (TransportCheck.FindFault(endpoints, options.Tls, options.WebSocket) is { } transportFault)
             throw new ArgumentException(transportFault, Parameter);
-        LastWill? will = options.Will;
-        if (will is not null)
-        {
-            KeyText.Check(will.Key, will.Channel, Parameter);
-            will = will with { Channel = ChannelName.Concrete(will.Channel, "will's channel"), Payload = will.Payload.ToArray() };
-        }
+        LastWill? will = options.Will is null ? null : CheckAndCopy(options.Will);
         Require(
             Handshake.ConnectLength(options.Username, will) <= Math.Min(options.MaxPacketSize, ushort.MaxValue),
-            "Username and Will are too large for one packet.", Parameter);
+            "Username and Will are too large for one packet.");
 
         ILogger logger = SafeLogger.From(options.LoggerFactory, Telemetry.SourceName);
         TransportCheck.WarnOfUnusedOptions(endpoints, options.WebSocket, logger);
@@ -56,17 +56,17 @@ internal static class OptionsCheck
             Will = will,
             Tls = options.Tls,
             WebSocket = options.WebSocket,
-            ConnectTimeout = Durations.Positive(options.ConnectTimeout, nameof(options.ConnectTimeout), Parameter),
-            OperationTimeout = Durations.Positive(options.OperationTimeout, nameof(options.OperationTimeout), Parameter),
+            ConnectTimeout = Positive(options.ConnectTimeout, nameof(options.ConnectTimeout)),
+            OperationTimeout = Positive(options.OperationTimeout, nameof(options.OperationTimeout)),
             FlushTimeout = options.FlushTimeout == TimeSpan.Zero
                 ? TimeSpan.Zero
-                : Durations.Positive(options.FlushTimeout, nameof(options.FlushTimeout), Parameter),
-            KeepAlive = Durations.Positive(options.KeepAlive, nameof(options.KeepAlive), Parameter),
-            KeepAliveTimeout = Durations.Positive(options.KeepAliveTimeout, nameof(options.KeepAliveTimeout), Parameter),
+                : Positive(options.FlushTimeout, nameof(options.FlushTimeout)),
+            KeepAlive = Positive(options.KeepAlive, nameof(options.KeepAlive)),
+            KeepAliveTimeout = Positive(options.KeepAliveTimeout, nameof(options.KeepAliveTimeout)),
             Reconnect = options.Reconnect,
             RetryFirstConnect = options.RetryFirstConnect,
-            ReconnectDelay = Durations.Positive(options.ReconnectDelay, nameof(options.ReconnectDelay), Parameter),
-            MaxReconnectDelay = Durations.Positive(options.MaxReconnectDelay, nameof(options.MaxReconnectDelay), Parameter),
+            ReconnectDelay = Positive(options.ReconnectDelay, nameof(options.ReconnectDelay)),
+            MaxReconnectDelay = Positive(options.MaxReconnectDelay, nameof(options.MaxReconnectDelay)),
             MaxPacketSize = options.MaxPacketSize,
             MaxSendQueueBytes = options.MaxSendQueueBytes,
             BrokerFlushRate = options.BrokerFlushRate,
@@ -76,9 +76,22 @@ internal static class OptionsCheck
         };
     }
 
-    private static void Require(bool holds, string message, string parameter)
+    private static LastWill CheckAndCopy(LastWill will)
+    {
+        KeyText.Check(will.Key, will.Channel, Parameter);
+        return will with
+        {
+            Channel = ChannelName.Concrete(will.Channel, "will's channel"),
+            Payload = will.Payload.ToArray(),
+        };
+    }
+
+    private static TimeSpan Positive(TimeSpan value, string name) => Durations.Positive(value, name, Parameter);
+
+    [SuppressMessage("Usage", "CA2208", Justification = "The parameter is that of the client's constructor.")]
+    private static void Require(bool holds, string message)
     {
         if (!holds)
-            throw new ArgumentException(message, parameter);
+            throw new ArgumentException(message, Parameter);
     }
 }

@@ -60,7 +60,8 @@ internal sealed class ContextPump(SynchronizationContext context, ILogger logger
 
     private void RunBatch()
     {
-        for (long started = Stopwatch.GetTimestamp(); Stopwatch.GetElapsedTime(started) < BatchTime;)
+        long started = Stopwatch.GetTimestamp();
+        while (Stopwatch.GetElapsedTime(started) < BatchTime)
         {
             IRunnable? next;
             lock (_lock)

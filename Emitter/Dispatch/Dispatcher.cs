@@ -136,7 +136,9 @@ internal sealed class Dispatcher
 
     public void NoteAbandoned(string? channel, int calls) => Warn(() => _logger.Abandoned(channel, calls));
 
-    /// <summary>Raises the remaining events. On a context they run later, since the caller may be blocking it.</summary>
+    /// <summary>
+    /// Raises the remaining events. On a context they run later, since the caller may be blocking it.
+    /// </summary>
     public Task CloseAsync()
     {
         Task raised = _events.FinishWithinGraceAsync();

@@ -19,7 +19,9 @@ internal abstract class Listener(ChannelFilter filter, ChannelKey key, Mailbox m
     /// <summary>Set when a table takes it in.</summary>
     public IListenerTable? Table { get; set; }
 
-    /// <summary>Whether its first subscribe has finished, so that it is restored. Belongs to the table's lock.</summary>
+    /// <summary>
+    /// Whether its first subscribe has finished, so that it is restored. Belongs to the table's lock.
+    /// </summary>
     public bool IsEstablished { get; set; }
 
     /// <summary>Whether it wants only what the broker has sent already. Belongs to the table's lock.</summary>
@@ -83,7 +85,9 @@ internal abstract class Listener(ChannelFilter filter, ChannelKey key, Mailbox m
     /// <param name="stopping">Cancelled if the listener is stopped meanwhile.</param>
     protected virtual Task ReleaseHeldAsync(CancellationToken stopping) => Task.CompletedTask;
 
-    /// <summary>Makes one call where handlers run. The task fails as the handler does, and nothing is reported.</summary>
+    /// <summary>
+    /// Makes one call where handlers run. The task fails as the handler does, and nothing is reported.
+    /// </summary>
     protected Task CallHandlerAsync<T>(Handler<T> handler, T item)
     {
         var call = new HandlerCall<T>(mailbox, handler, item);

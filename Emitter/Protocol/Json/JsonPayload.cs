@@ -6,10 +6,13 @@ using System.Text.Json.Serialization.Metadata;
 
 namespace Emitter.Protocol;
 
-/// <summary>Reads payloads as JSON, as leniently as other publishers need: any property casing, and a byte-order mark.</summary>
+/// <summary>
+/// Reads payloads as JSON, as leniently as other publishers need: any property casing, and a byte-order mark.
+/// </summary>
 internal static class JsonPayload
 {
-    public const string NeedsReflection = "Uses reflection to serialize. In a trimmed or native app, use the overload that takes a JsonTypeInfo.";
+    public const string NeedsReflection =
+        "Uses reflection to serialize. In a trimmed or native app, use the overload that takes a JsonTypeInfo.";
 
     private static readonly ConditionalWeakTable<JsonSerializerOptions, JsonSerializerOptions> AnyCasing = [];
 
@@ -29,14 +32,17 @@ internal static class JsonPayload
     public static JsonTypeInfo<T> ForReading<T>(JsonTypeInfo<T> type)
     {
         ArgumentNullException.ThrowIfNull(type);
+        if (type.Options.PropertyNameCaseInsensitive)
+            return type;
 
         // A type info that was made or changed by hand cannot be had again from its resolver.
-        if (type.Options.PropertyNameCaseInsensitive || !type.Options.TryGetTypeInfo(typeof(T), out JsonTypeInfo? resolved) || resolved != type)
+        if (!type.Options.TryGetTypeInfo(typeof(T), out JsonTypeInfo? resolved) || resolved != type)
             return type;
         try
         {
-            return (JsonTypeInfo<T>)AnyCasing.GetValue(type.Options, static options => new(options) { PropertyNameCaseInsensitive = true })
-                .GetTypeInfo(typeof(T));
+            JsonSerializerOptions lenient = AnyCasing.GetValue(
+                type.Options, static options => new(options) { PropertyNameCaseInsensitive = true });
+            return (JsonTypeInfo<T>)lenient.GetTypeInfo(typeof(T));
         }
         catch (InvalidOperationException)
         {
@@ -49,17 +55,14 @@ internal static class JsonPayload
     {
         try
         {
-            return new Message<T>(
-                message.Channel, JsonSerializer.Deserialize(AsUtf8(message.Payload.Span), type)
-                ?? throw new JsonException("The payload is null."));
+            T value = JsonSerializer.Deserialize(AsUtf8(message.Payload.Span), type)
+                ?? throw new JsonException("The payload is null.");
+            return new Message<T>(message.Channel, value);
         }
         catch (Exception error) when (error is not OutOfMemoryException)
         {
-            throw new EmitterException(
-                EmitterErrorKind.InvalidPayload, $"A payload on '{message.Channel}' is not a JSON {typeof(T).Name}: {error.Message}", error)
-            {
-                Channel = message.Channel,
-            };
+            string reason = $"A payload on '{message.Channel}' is not a JSON {typeof(T).Name}: {error.Message}";
+            throw new EmitterException(EmitterErrorKind.InvalidPayload, reason, error) { Channel = message.Channel };
         }
     }
 
