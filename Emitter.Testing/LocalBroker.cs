@@ -15,7 +15,7 @@ public sealed class LocalBroker : IAsyncDisposable
     {
         MasterKey = options.MasterKey ?? KeyAuthority.NewMasterKey();
         var keys = new KeyAuthority(MasterKey, new BanList(options.TimeProvider), options.TimeProvider);
-        _node = new BrokerNode(options, keys, Published);
+        _node = new BrokerNode(options, keys, Published, mesh: null);
     }
 
     /// <summary>

@@ -21,22 +21,27 @@ internal sealed record PresenceRequest(string? Key, string? Channel, bool? Statu
         else if (Changes == true && await session.Watches.AddAsync(topic.Channel).ConfigureAwait(false) is { } refusal)
             return Reply.Failure(refusal);
 
-        if (Status != false)
-            return ListMembers(broker, topic.Channel);
-        return broker.Options.Dialect == BrokerDialect.Current ? Acknowledgement() : null;
+        if (Status == false)
+            return broker.Options.Dialect == BrokerDialect.Current ? Acknowledgement() : null;
+
+        // The list is made before the wait, so in a cluster it is out of date when it arrives.
+        Reply status = ListMembers(broker, topic.Channel);
+        if (broker.Peers is { } peers)
+            await peers.DelayStatusAsync(session.Ending).ConfigureAwait(false);
+        return status;
     }
 
     private static Reply ListMembers(BrokerCore broker, ChannelPath channel)
     {
         HashSet<Member> found = [];
-        broker.Subscriptions.Find(channel, except: null, found);
+        broker.Subscriptions.Find(channel, MemberFilter.OwnConnections, found);
 
         // The real broker promises no order, so a client must not come to rely on one.
         Member[] members = [.. found];
         Random.Shared.Shuffle(members);
         return Reply.Success(broker.Options.Dialect, json =>
         {
-            json.WriteNumber("time", broker.Options.TimeProvider.GetUtcNow().ToUnixTimeSeconds());
+            json.WriteNumber("time", broker.UnixSecond);
             json.WriteString("event", "status");
             json.WriteString("channel", channel.Text);
             json.WriteStartArray("who");

@@ -1,40 +1,49 @@
 using Emitter.Testing.Channels;
+using Emitter.Testing.Sessions;
 
 namespace Emitter.Testing.Routing;
 
 /// <summary>
-/// What one connection believes it holds in a tree. Like the real broker it goes by <see cref="ChannelPath.Identity"/>
-/// while the tree goes by the levels, and that mismatch is the whole of the collision behaviour.
+/// The subscriptions, or the watches, that one connection believes it holds. Like the real broker it goes by
+/// <see cref="ChannelPath.Identity"/> while the tree goes by the levels, and that mismatch is what makes them collide.
 /// </summary>
-internal sealed class HeldSubscriptions(SubscriptionTree tree, Member member, PresenceQueue? presence)
+internal sealed class HeldSubscriptions(BrokerCore broker, Member member, bool areWatches)
 {
     private readonly Dictionary<uint, ChannelPath> _held = [];
+    private readonly SubscriptionTree _tree = areWatches ? broker.Watches : broker.Subscriptions;
+
+    public int Count => _held.Count;
 
     public async ValueTask<Refusal?> AddAsync(ChannelPath channel)
     {
         if (_held.ContainsKey(channel.Identity))
             return null;
-        if (!tree.TryAdd(channel, member))
+        if (!_tree.TryAdd(channel, member))
             return Refusal.TooManySubscriptions;
         _held.Add(channel.Identity, channel);
-        if (presence is not null)
-            await presence.AnnounceAsync("subscribe", channel, member).ConfigureAwait(false);
+        await AnnounceAsync(channel, began: true).ConfigureAwait(false);
         return null;
     }
 
-    /// <summary>Given a channel that merely collides with a held one, it forgets the held one and leaves it in the tree.</summary>
+    /// <summary>A channel that only collides with a held one makes it forget that one, which stays in the tree.</summary>
     public async ValueTask RemoveAsync(ChannelPath channel)
     {
         if (!_held.Remove(channel.Identity))
             return;
-        tree.Remove(channel, member);
-        if (presence is not null)
-            await presence.AnnounceAsync("unsubscribe", channel, member).ConfigureAwait(false);
+        _tree.Remove(channel, member);
+        await AnnounceAsync(channel, began: false).ConfigureAwait(false);
     }
 
     public async Task ClearAsync()
     {
         foreach (ChannelPath channel in _held.Values.ToArray())
             await RemoveAsync(channel).ConfigureAwait(false);
+    }
+
+    private ValueTask AnnounceAsync(ChannelPath channel, bool began)
+    {
+        var change = new SubscriptionChange(member, channel, areWatches, began);
+        broker.Peers?.Announce(change);
+        return areWatches ? default : broker.Presence.AnnounceAsync(change);
     }
 }

@@ -1,23 +1,23 @@
 using System.Text.Json;
 using System.Threading.Channels;
-using Emitter.Testing.Channels;
+using Emitter.Testing.Cluster;
 using Emitter.Testing.Wire;
 
 namespace Emitter.Testing.Routing;
 
-/// <summary>Tells watchers of joins and leaves from the background, so that a change can cross a reply as on the real broker.</summary>
+/// <summary>Tells watchers of joins and leaves from the background, so that a change can cross a reply.</summary>
 internal sealed class PresenceQueue
 {
     private const int Capacity = 1024;
 
-    private readonly Channel<Change> _changes = Channel.CreateBounded<Change>(new BoundedChannelOptions(Capacity) { SingleReader = true });
+    private readonly Channel<Notice> _notices = Channel.CreateBounded<Notice>(Capacity);
     private readonly TimeProvider _clock;
     private readonly Task _sending;
 
-    public PresenceQueue(SubscriptionTree watches, TimeProvider clock)
+    public PresenceQueue(SubscriptionTree watches, NodePeers? peers, TimeProvider clock)
     {
         _clock = clock;
-        _sending = SendAsync(new Fanout(watches));
+        _sending = SendAsync(everywhere: new Fanout(watches, peers), here: new Fanout(watches, peers: null));
     }
 
     public static void WriteMember(Utf8JsonWriter json, Member member)
@@ -29,32 +29,53 @@ internal sealed class PresenceQueue
         json.WriteEndObject();
     }
 
-    /// <summary>Waits when the queue is full, which lasts no longer than a stalled watcher is tolerated.</summary>
-    public ValueTask AnnounceAsync(string kind, ChannelPath channel, Member member) =>
-        _changes.Writer.WriteAsync(new Change(kind, channel, member, _clock.GetUtcNow().ToUnixTimeSeconds()));
+    /// <summary>Waits when the queue is full, which lasts no longer than a watcher may block a write.</summary>
+    public ValueTask AnnounceAsync(SubscriptionChange change) => EnqueueAsync(change, hereOnly: false);
+
+    /// <summary>Tells this node's own watchers of changes that every other node learns of by itself.</summary>
+    public async Task AnnounceHereAsync(IEnumerable<SubscriptionChange> changes)
+    {
+        try
+        {
+            foreach (SubscriptionChange change in changes)
+                await EnqueueAsync(change, hereOnly: true).ConfigureAwait(false);
+        }
+        catch (ChannelClosedException)
+        {
+            // This node has stopped too.
+        }
+    }
 
     /// <summary>To be called once every connection has ended.</summary>
     public Task StopAsync()
     {
-        _changes.Writer.TryComplete();
+        _notices.Writer.TryComplete();
         return _sending;
     }
 
-    private async Task SendAsync(Fanout watchers)
+    private ValueTask EnqueueAsync(SubscriptionChange change, bool hereOnly) =>
+        _notices.Writer.WriteAsync(new Notice(change, _clock.GetUtcNow().ToUnixTimeSeconds(), hereOnly));
+
+    private async Task SendAsync(Fanout everywhere, Fanout here)
     {
-        await foreach (Change change in _changes.Reader.ReadAllAsync().ConfigureAwait(false))
-            await watchers.SendAsync(change.Channel, "emitter/presence/", JsonPayload.Create(0, change.WriteFields)).ConfigureAwait(false);
+        await foreach (Notice notice in _notices.Reader.ReadAllAsync().ConfigureAwait(false))
+        {
+            byte[] payload = JsonPayload.Create(0, notice.WriteFields);
+            var delivery = new Delivery(notice.Change.Channel, "emitter/presence/", payload);
+            Fanout watchers = notice.HereOnly ? here : everywhere;
+            await watchers.SendAsync(delivery).ConfigureAwait(false);
+        }
     }
 
-    private sealed record Change(string Kind, ChannelPath Channel, Member Member, long Time)
+    private sealed record Notice(SubscriptionChange Change, long Time, bool HereOnly)
     {
         public void WriteFields(Utf8JsonWriter json)
         {
             json.WriteNumber("time", Time);
-            json.WriteString("event", Kind);
-            json.WriteString("channel", Channel.Text);
+            json.WriteString("event", Change.Began ? "subscribe" : "unsubscribe");
+            json.WriteString("channel", Change.Channel.Text);
             json.WritePropertyName("who");
-            WriteMember(json, Member);
+            WriteMember(json, Change.Member);
         }
     }
 }

@@ -2,7 +2,9 @@ using Emitter.Testing.Channels;
 
 namespace Emitter.Testing.Routing;
 
-/// <summary>Who is subscribed to what, by level hash. Thread-safe, and free of recursion since a channel can be very deep.</summary>
+/// <summary>
+/// Who is subscribed to what, by level hash. Thread-safe, and free of recursion since a channel can be very deep.
+/// </summary>
 internal sealed class SubscriptionTree(BrokerMatcher matcher)
 {
     // Counted in levels, because each may cost a node.
@@ -10,7 +12,7 @@ internal sealed class SubscriptionTree(BrokerMatcher matcher)
 
     private readonly object _gate = new();
     private readonly Node _root = new(null, 0);
-    private readonly Stack<(Node Node, int Depth)> _pending = new();
+    private readonly Stack<Node> _pending = new();
     private readonly HashSet<Member> _group = [];
     private int _levels;
 
@@ -23,8 +25,9 @@ internal sealed class SubscriptionTree(BrokerMatcher matcher)
                 return false;
             Node node = _root;
             foreach (uint level in filter.Levels)
-                node = node.Child(level) ?? ((node.Children ??= [])[level] = new Node(node, level));
-            if ((node.Members ??= []).Add(member))
+                node = node.Child(level) ?? node.AddChild(level);
+            node.Members ??= [];
+            if (node.Members.Add(member))
                 _levels += filter.Levels.Length;
             return true;
         }
@@ -40,22 +43,25 @@ internal sealed class SubscriptionTree(BrokerMatcher matcher)
             if (node?.Members?.Remove(member) != true)
                 return;
             _levels -= filter.Levels.Length;
-            for (; node is { Parent: { } parent, Members: null or { Count: 0 }, Children: null or { Count: 0 } }; node = parent)
+            while (node is { IsEmpty: true, Parent: { } parent })
+            {
                 parent.Children!.Remove(node.Level);
+                node = parent;
+            }
         }
     }
 
-    /// <summary>Adds whoever gets a message on the channel: every plain subscriber, and one random member of each share group.</summary>
-    public void Find(ChannelPath channel, Member? except, HashSet<Member> found)
+    /// <summary>Adds whoever gets a message: every plain subscriber, and a random member of each share group.</summary>
+    public void Find(ChannelPath channel, MemberFilter filter, HashSet<Member> found)
     {
         lock (_gate)
         {
-            Collect(_root, channel.Levels, except, found);
+            Collect(_root, channel.Levels, filter, found);
             if (_root.Child(ChannelPath.Share)?.Children is not { } groups)
                 return;
             foreach (Node group in groups.Values)
             {
-                Collect(group, channel.Levels, except, _group);
+                Collect(group, channel.Levels, filter, _group);
                 if (_group.Count > 0)
                     found.Add(_group.ElementAt(Random.Shared.Next(_group.Count)));
                 _group.Clear();
@@ -63,46 +69,58 @@ internal sealed class SubscriptionTree(BrokerMatcher matcher)
         }
     }
 
-    private static void AddMembers(Node? node, Member? except, HashSet<Member> found)
+    private static void AddMembers(Node? node, MemberFilter filter, HashSet<Member> found)
     {
         if (node?.Members is not { } members)
             return;
         foreach (Member member in members)
         {
-            if (member != except)
+            if (filter.Admits(member))
                 found.Add(member);
         }
     }
 
-    private void Collect(Node start, uint[] levels, Member? except, HashSet<Member> found)
+    private void Collect(Node start, uint[] levels, MemberFilter filter, HashSet<Member> found)
     {
-        _pending.Push((start, 0));
-        while (_pending.TryPop(out (Node Node, int Depth) next))
+        _pending.Push(start);
+        while (_pending.TryPop(out Node? node))
         {
-            (Node node, int depth) = next;
+            int depth = node.Depth - start.Depth;
             if (depth == levels.Length || matcher == BrokerMatcher.Emitter)
-                AddMembers(node, except, found);
+                AddMembers(node, filter, found);
             if (depth == levels.Length)
                 continue;
             if (matcher == BrokerMatcher.Mqtt)
-                AddMembers(node.Child(ChannelPath.AnyLevels), except, found);
+                AddMembers(node.Child(ChannelPath.AnyLevels), filter, found);
             if (node.Child(levels[depth]) is { } named)
-                _pending.Push((named, depth + 1));
+                _pending.Push(named);
             if (levels[depth] != ChannelPath.AnyLevel && node.Child(ChannelPath.AnyLevel) is { } any)
-                _pending.Push((any, depth + 1));
+                _pending.Push(any);
         }
     }
 
     private sealed class Node(Node? parent, uint level)
     {
-        public Node? Parent => parent;
+        public Node? Parent { get; } = parent;
+
+        public int Depth { get; } = parent is null ? 0 : parent.Depth + 1;
 
         public uint Level => level;
 
-        public Dictionary<uint, Node>? Children { get; set; }
+        public Dictionary<uint, Node>? Children { get; private set; }
 
         public HashSet<Member>? Members { get; set; }
 
-        public Node? Child(uint hash) => Children is not null && Children.TryGetValue(hash, out Node? child) ? child : null;
+        public bool IsEmpty => Members is null or { Count: 0 } && Children is null or { Count: 0 };
+
+        public Node? Child(uint hash) => Children?.GetValueOrDefault(hash);
+
+        public Node AddChild(uint hash)
+        {
+            var child = new Node(this, hash);
+            Children ??= [];
+            Children.Add(hash, child);
+            return child;
+        }
     }
 }

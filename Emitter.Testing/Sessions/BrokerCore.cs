@@ -1,3 +1,5 @@
+using System.Diagnostics.CodeAnalysis;
+using Emitter.Testing.Cluster;
 using Emitter.Testing.Keys;
 using Emitter.Testing.Routing;
 using Emitter.Testing.Storage;
@@ -6,12 +8,14 @@ using Emitter.Testing.Timing;
 namespace Emitter.Testing.Sessions;
 
 /// <summary>What the connections of a broker share, from its start to its death. A restart makes a new one.</summary>
+[SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and is read after the end.")]
 internal sealed class BrokerCore
 {
     private readonly Random _seeds;
-    private volatile bool _dead;
+    private readonly CancellationTokenSource _died = new();
 
-    public BrokerCore(LocalBrokerOptions options, KeyAuthority keys, MessageStore store, PublishLog published)
+    public BrokerCore(
+        LocalBrokerOptions options, KeyAuthority keys, MessageStore store, PublishLog published, Mesh? mesh)
     {
         _seeds = options.Seed is { } seed ? new Random(seed) : new Random();
         Options = options;
@@ -20,7 +24,8 @@ internal sealed class BrokerCore
         Published = published;
         Subscriptions = new SubscriptionTree(options.Matcher);
         Watches = new SubscriptionTree(options.Matcher);
-        Presence = new PresenceQueue(Watches, Clock);
+        Peers = mesh is null ? null : new NodePeers(mesh);
+        Presence = new PresenceQueue(Watches, Peers, Clock);
         Ids = new MessageIdSource(keys.Contract);
     }
 
@@ -44,10 +49,15 @@ internal sealed class BrokerCore
 
     public MessageIdSource Ids { get; }
 
-    /// <summary>A dead broker does nothing for the connections that end with it: no leaves and no wills.</summary>
-    public bool IsDead => _dead;
+    /// <summary>Null outside a cluster.</summary>
+    public NodePeers? Peers { get; }
 
-    public void Die() => _dead = true;
+    /// <summary>Passed before each step of work, which stops a stalled node and, by its token, a dead one.</summary>
+    public PauseGate Stall { get; } = new();
+
+    public CancellationToken Died => _died.Token;
+
+    public void Die() => _died.Cancel();
 
     public Jitter NewJitter()
     {

@@ -1,7 +1,9 @@
 using System.Diagnostics.CodeAnalysis;
+using Emitter.Testing.Cluster;
 using Emitter.Testing.Keys;
 using Emitter.Testing.Net;
 using Emitter.Testing.Storage;
+using Emitter.Testing.Timing;
 
 namespace Emitter.Testing.Sessions;
 
@@ -12,16 +14,18 @@ internal sealed class BrokerNode : IAsyncDisposable
     private readonly SemaphoreSlim _changing = new(1);
     private readonly LocalBrokerOptions _options;
     private readonly PublishLog _published;
+    private readonly Mesh? _mesh;
     private readonly Handshake _handshake;
     private MessageStore _store;
     private volatile Run? _run;
     private LoopbackListener? _reservation;
     private bool _disposed;
 
-    public BrokerNode(LocalBrokerOptions options, KeyAuthority keys, PublishLog published)
+    public BrokerNode(LocalBrokerOptions options, KeyAuthority keys, PublishLog published, Mesh? mesh)
     {
         _options = options;
         _published = published;
+        _mesh = mesh;
         _handshake = new Handshake(options.Certificate, options.ClientCertificateAuthority);
         Keys = keys;
         _store = NewStore();
@@ -37,6 +41,9 @@ internal sealed class BrokerNode : IAsyncDisposable
     public KeyAuthority Keys { get; }
 
     public int ConnectionCount => _run?.Server.ConnectionCount ?? 0;
+
+    /// <summary>Null while the node is dead.</summary>
+    public PauseGate? Stall => _run?.Core.Stall;
 
     public void DropConnections() => _run?.Server.ResetConnections();
 
@@ -60,7 +67,8 @@ internal sealed class BrokerNode : IAsyncDisposable
 
     private void Start(LoopbackListener listener)
     {
-        var core = new BrokerCore(_options, Keys, _store, _published);
+        var core = new BrokerCore(_options, Keys, _store, _published, _mesh);
+        _mesh?.Join(core);
         _run = new Run(core, new LoopbackServer(listener, socket => new Connection(socket, _handshake, core)));
     }
 
@@ -74,6 +82,7 @@ internal sealed class BrokerNode : IAsyncDisposable
             {
                 _run = null;
                 run.Core.Die();
+                _mesh?.Leave(run.Core);
                 await run.Server.StopAsync().ConfigureAwait(false);
                 await run.Core.Presence.StopAsync().ConfigureAwait(false);
             }

@@ -23,6 +23,7 @@ internal sealed class Connection(Socket socket, Handshake handshake, BrokerCore 
     {
         try
         {
+            await broker.Stall.PassAsync(broker.Died).ConfigureAwait(false);
             using var idle = new IdleTimer(broker.Clock, _ending.Cancel);
             using ITransport? transport = await handshake.RunAsync(socket, _ending.Token).ConfigureAwait(false);
             if (transport is not null)
@@ -35,6 +36,8 @@ internal sealed class Connection(Socket socket, Handshake handshake, BrokerCore 
         finally
         {
             _open = false;
+            if (broker.Died.IsCancellationRequested)
+                socket.Reset();
             socket.FinishSending();
             socket.Dispose();
         }
@@ -49,9 +52,10 @@ internal sealed class Connection(Socket socket, Handshake handshake, BrokerCore 
 
     private async Task ServeAsync(ITransport transport, IdleTimer idle)
     {
+        using var output = new PausableTransport(transport, broker.Stall, broker.Died);
+
         // Rates run on the real clock, so that traffic flows while a test's clock stands still.
-        using var writer =
-            new PacedWriter(transport, broker.Options.FlushRate, TimeProvider.System, broker.Clock, Reset);
+        using var writer = new PacedWriter(output, broker.Options.FlushRate, TimeProvider.System, broker.Clock, Reset);
         var handler = new PacketHandler(broker, writer, idle, _ending.Token);
         try
         {
@@ -61,6 +65,9 @@ internal sealed class Connection(Socket socket, Handshake handshake, BrokerCore 
         {
             // However it ends, the will is due.
         }
+
+        // A dead broker does nothing for the connections that end with it: no leaves and no wills.
+        await broker.Stall.PassAsync(broker.Died).ConfigureAwait(false);
 
         // Whoever is blocked on this socket must be freed, or else the rest of the ending could wait behind them.
         Task written = writer.FinishAsync();
@@ -87,6 +94,7 @@ internal sealed class Connection(Socket socket, Handshake handshake, BrokerCore 
             {
                 while (!tokens.TryTake())
                     await Task.Delay(tokens.UntilNextToken, ending).ConfigureAwait(false);
+                await broker.Stall.PassAsync(broker.Died).ConfigureAwait(false);
                 ending.ThrowIfCancellationRequested();
                 if (!await handler.HandleAsync(frame).ConfigureAwait(false))
                     return;

@@ -28,7 +28,7 @@ internal sealed class PacketHandler
         _broker = broker;
         _writer = writer;
         _idle = idle;
-        _session = new Session(broker, new Member(writer), ending);
+        _session = new Session(broker, new Member { Writer = writer }, ending);
         _publisher = new Publisher(broker, _session.Member);
     }
 
@@ -46,8 +46,7 @@ internal sealed class PacketHandler
     public async Task EndAsync()
     {
         _session.Member.Writer = null;
-        if (_broker.IsDead)
-            return;
+        _broker.Peers?.OnConnectionEnding(_session.Watches.Count + _session.Subscriptions.Count);
         await _session.Watches.ClearAsync().ConfigureAwait(false);
         await _session.Subscriptions.ClearAsync().ConfigureAwait(false);
         if (_connect is { WillFlag: true } && Topic.Parse(_connect.WillTopic) is { } topic)

@@ -6,12 +6,29 @@ namespace Emitter.Testing.Sessions;
 /// <summary>Puts together the page of stored messages that a replay or a history request gets.</summary>
 internal static class PageReader
 {
-    /// <summary>The oldest second comes first. Within a second the order is arbitrary.</summary>
+    /// <summary>
+    /// Lines up this node's results and then its peers', sorts them by the second alone, and keeps as many from the
+    /// end as were asked for. So the oldest second of a page can be cut anywhere.
+    /// </summary>
     public static async ValueTask<List<StoredEntry>> ReadAsync(Session session, StoreQuery query)
     {
-        SearchResult found = session.Broker.Store.Search(query);
-        await session.Work.SpendAsync(found.Cost).ConfigureAwait(false);
-        Random.Shared.Shuffle(CollectionsMarshal.AsSpan(found.Entries));
-        return [.. found.Entries.OrderBy(entry => entry.Second)];
+        BrokerCore broker = session.Broker;
+        SearchResult own = broker.Store.Search(query);
+        await session.Work.SpendAsync(own.Cost).ConfigureAwait(false);
+        List<StoredEntry> lineUp = own.Entries;
+        if (broker.Peers is { } peers)
+        {
+            SearchResult[] answers = await peers.SearchAsync(query, session.Ending).ConfigureAwait(false);
+            TimeSpan slowest = answers.Select(answer => answer.Cost).DefaultIfEmpty().Max();
+            await session.Work.SpendAsync(slowest).ConfigureAwait(false);
+            lineUp.AddRange(answers.SelectMany(answer => answer.Entries));
+        }
+
+        // The real sort is not stable, but leaves a line-up of one second alone, which decides whose results are cut.
+        bool keepsOrder = broker.Peers is not null && lineUp.TrueForAll(entry => entry.Second == lineUp[0].Second);
+        if (!keepsOrder)
+            Random.Shared.Shuffle(CollectionsMarshal.AsSpan(lineUp));
+        int wanted = (int)Math.Min(query.Topic.Last, lineUp.Count);
+        return [.. lineUp.OrderBy(entry => entry.Second).TakeLast(wanted)];
     }
 }

@@ -15,7 +15,7 @@ internal sealed class Publisher(BrokerCore broker, Member member)
 {
     private const long RetainSeconds = 30 * 24 * 60 * 60;
 
-    private readonly Fanout _subscribers = new(broker.Subscriptions);
+    private readonly Fanout _subscribers = new(broker.Subscriptions, broker.Peers);
     private readonly Jitter _jitter = broker.NewJitter();
 
     public async ValueTask<Refusal?> PublishAsync(Topic topic, byte[] payload, bool retain)
@@ -40,8 +40,8 @@ internal sealed class Publisher(BrokerCore broker, Member member)
 
         await _jitter.MaybePauseAsync().ConfigureAwait(false);
         broker.Published.Add(channel, payload, member.Username, retain, stored ? ttl : 0);
-        Member? except = topic.Echo ? null : member;
-        if (await _subscribers.SendAsync(channel, channel.Text, payload, except).ConfigureAwait(false))
+        var delivery = new Delivery(channel, channel.Text, payload);
+        if (await _subscribers.SendAsync(delivery, except: topic.Echo ? null : member).ConfigureAwait(false))
             SendLimit.ThrowIfFatal(channel.Text, payload);
         return null;
     }

@@ -16,9 +16,9 @@ internal sealed class Session(BrokerCore broker, Member member, CancellationToke
 
     public SimulatedWork Work { get; } = new(ending);
 
-    public HeldSubscriptions Subscriptions { get; } = new(broker.Subscriptions, member, broker.Presence);
+    public HeldSubscriptions Subscriptions { get; } = new(broker, member, areWatches: false);
 
-    public HeldSubscriptions Watches { get; } = new(broker.Watches, member, presence: null);
+    public HeldSubscriptions Watches { get; } = new(broker, member, areWatches: true);
 
     /// <summary>Bounded by the number of names of one or two letters or digits.</summary>
     public SortedDictionary<string, Topic> Links { get; } = new(StringComparer.Ordinal);

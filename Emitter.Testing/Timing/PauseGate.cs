@@ -17,6 +17,7 @@ internal sealed class PauseGate
 
     public async ValueTask PassAsync(CancellationToken cancellationToken)
     {
+        cancellationToken.ThrowIfCancellationRequested();
         while (Volatile.Read(ref _resumed) is { } resumed)
             await resumed.Task.WaitAsync(cancellationToken).ConfigureAwait(false);
     }
