@@ -10,8 +10,8 @@ namespace Emitter.Outbox.Sending;
 /// </summary>
 internal sealed class KeyRetry(NamedKey key, long after, DrainParts parts, CancellationToken stop)
 {
-    // Beyond this, a channel's messages are merely tried when they could have been passed over.
-    private const int MaxRefusedChannels = 4096;
+    // Trying the oldest before every batch would double what is sent when batches are small.
+    private const int MessagesBetweenChecks = 16;
 
     private readonly DoublingDelay _delay = new(parts.Options.RetryDelay, parts.Options.MaxRetryDelay);
     private readonly TaskCompletionSource _held = new(TaskCreationOptions.RunContinuationsAsynchronously);
@@ -68,32 +68,40 @@ internal sealed class KeyRetry(NamedKey key, long after, DrainParts parts, Cance
     /// </summary>
     private async Task<bool> TryOtherChannelsAsync(QueuedMessage oldest, string? text, CancellationToken connection)
     {
-        HashSet<string> refused = [oldest.Channel];
+        var refused = new RefusedChannels();
+        refused.Add(oldest.Channel);
+        bool IsUntried(string keyName, string channel) => keyName == key.Name && !refused.Contains(channel);
+
         var size = new BatchSize(parts.Client);
         using var due = new CancellationTokenSource(Timeout.InfiniteTimeSpan, parts.Client.TimeProvider);
         using var wake = CancellationTokenSource.CreateLinkedTokenSource(due.Token, connection, stop);
         long cursor = oldest.Id;
+        int sentSinceOldest = 0;
         bool hasSeenAll = false;
         while (!wake.IsCancellationRequested && key.ReadText() == text)
         {
             Task next = parts.Changed.Next;
-            Page page = await parts.Store
-                .ReadAsync(cursor, size.Bytes, (name, channel) => name == key.Name && !refused.Contains(channel), stop)
-                .ConfigureAwait(false);
-            if (page.Messages.Count > 0)
+            Page page = await parts.Store.ReadAsync(cursor, size.Bytes, IsUntried, stop).ConfigureAwait(false);
+            foreach (List<QueuedMessage> batch in refused.SplitIntoBatches(page.Messages))
             {
-                // The oldest goes first, alone: if the key has come back meanwhile, nothing overtakes it.
-                if (await ReadOldestAsync().ConfigureAwait(false) is not { } first
-                    || (await SendAsync([first], connection).ConfigureAwait(false)).FirstLeft is null)
+                if (key.ReadText() != text)
+                    return false;
+
+                // The key may have come back meanwhile, and then the oldest should go first.
+                if (hasSeenAll || sentSinceOldest >= MessagesBetweenChecks)
                 {
-                    return true;
+                    if (await TrySettleOldestAsync(connection).ConfigureAwait(false))
+                        return true;
+                    sentSinceOldest = 0;
                 }
 
-                BatchResult result = await SendAsync(page.Messages, connection).ConfigureAwait(false);
+                BatchResult result = await SendAsync(batch, connection).ConfigureAwait(false);
                 if (result.Accepted.Count > 0)
                     return true;
-                size.Adjust(result, wasFull: !page.ReachedEnd);
-                refused.UnionWith(result.RefusedChannels.Take(MaxRefusedChannels - refused.Count));
+                sentSinceOldest += batch.Count;
+                size.Adjust(result, wasFull: !page.ReachedEnd && batch.Count == page.Messages.Count);
+                foreach (string channel in result.RefusedChannels)
+                    refused.Add(channel);
             }
 
             cursor = page.ScannedTo;
@@ -105,6 +113,15 @@ internal sealed class KeyRetry(NamedKey key, long after, DrainParts parts, Cance
             await next.WaitAsync(wake.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
         return false;
+    }
+
+    /// <summary>Sends the oldest message alone. False if it is still pending.</summary>
+    private async Task<bool> TrySettleOldestAsync(CancellationToken connection)
+    {
+        if (await ReadOldestAsync().ConfigureAwait(false) is not { } oldest)
+            return true;
+        BatchResult result = await SendAsync([oldest], connection).ConfigureAwait(false);
+        return result.FirstLeft is null;
     }
 
     private async Task<BatchResult> SendAsync(List<QueuedMessage> messages, CancellationToken connection)
@@ -130,9 +147,8 @@ internal sealed class KeyRetry(NamedKey key, long after, DrainParts parts, Cance
     {
         if (key.Trouble?.Kind == cause.Kind)
             return;
-        key.Trouble = new EmitterException(
-            cause.Kind, $"The messages of the key '{key.Name}' stay pending, and are tried again. {cause.Message}",
-            cause)
+        string message = $"The messages of the key '{key.Name}' stay pending, and are tried again. {cause.Message}";
+        key.Trouble = new EmitterException(cause.Kind, message, cause)
         {
             Status = cause.Status,
             Channel = cause.Channel,
