@@ -6,10 +6,13 @@ namespace Emitter.Hosting;
 
 /// <summary>One registered client: its name, and how to make it.</summary>
 internal sealed class ClientRegistration(
-    string? name, string? sectionPath, Func<IServiceProvider, SettingFaults, EmitterOptions> getOptions)
+    string? name, IConfiguration? section, Func<IServiceProvider, SettingFaults, EmitterOptions> getOptions)
 {
     /// <summary>Null for the default client.</summary>
     public string? Name => name;
+
+    /// <summary>Null if its options are made in code.</summary>
+    public IConfiguration? Section => section;
 
     public static ClientRegistration FromCode(string? name, Func<IServiceProvider, EmitterOptions> options)
     {
@@ -21,7 +24,7 @@ internal sealed class ClientRegistration(
         string? name, IConfiguration section, Func<IServiceProvider, EmitterOptions, EmitterOptions>? configure)
     {
         ArgumentNullException.ThrowIfNull(section);
-        return new(name, (section as IConfigurationSection)?.Path, (services, faults) =>
+        return new(name, section, (services, faults) =>
         {
             EmitterOptions options = OptionsReader.Read(new Settings(section, faults));
             faults.ThrowIfAny();
@@ -29,10 +32,19 @@ internal sealed class ClientRegistration(
         });
     }
 
-    public static EmitterClient Resolve(IServiceProvider services, string? name) =>
-        name is null
-            ? services.GetRequiredService<EmitterClient>()
-            : services.GetRequiredKeyedService<EmitterClient>(name);
+    public static ClientRegistration? Find(IServiceProvider services, string? name) =>
+        services.GetServices<ClientRegistration>().FirstOrDefault(registration => registration.Name == name);
+
+    public static EmitterClient Resolve(IServiceProvider services, string? name)
+    {
+        EmitterClient? client =
+            name is null ? services.GetService<EmitterClient>() : services.GetKeyedService<EmitterClient>(name);
+        return client ?? throw NotRegistered(name);
+    }
+
+    public static InvalidOperationException NotRegistered(string? name) => new(name is null
+        ? "No Emitter client is registered. Call AddEmitter."
+        : $"No Emitter client is named '{name}'. Call AddKeyedEmitter with that name.");
 
     /// <summary>
     /// The client is already connecting when anyone first sees it, so calls wait and publishes queue instead of
@@ -40,8 +52,10 @@ internal sealed class ClientRegistration(
     /// </summary>
     public EmitterClient CreateClient(IServiceProvider services)
     {
-        var faults = new SettingFaults(
-            name, sectionPath is null ? ToString() : $"{this}, configured in the section '{sectionPath}',");
+        string subject = section is IConfigurationSection { Path: var path }
+            ? $"{this}, configured in the section '{path}',"
+            : ToString();
+        var faults = new SettingFaults(name, subject, typeof(EmitterOptions));
         EmitterOptions options = getOptions(services, faults)
             ?? throw new InvalidOperationException($"{this} has a delegate that returned no options.");
         options = options with

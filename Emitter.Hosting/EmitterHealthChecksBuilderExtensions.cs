@@ -7,12 +7,13 @@ namespace Microsoft.Extensions.DependencyInjection;
 public static class EmitterHealthChecksBuilderExtensions
 {
     /// <summary>
-    /// Adds a check, named <c>emitter</c> or <c>emitter:clientName</c>, that is healthy while the client is connected.
+    /// Adds a check, named <c>emitter</c> or <c>emitter:clientName</c>, that is healthy while the client is connected
+    /// and each of its registered subscribers is subscribed.
     /// </summary>
     /// <param name="builder">The application's health checks.</param>
     /// <param name="clientName">The name given to <c>AddKeyedEmitter</c>, or null for the default client.</param>
     /// <param name="failureStatus">
-    /// What to report while it is not connected. Default <see cref="HealthStatus.Unhealthy"/>.
+    /// What to report otherwise. Default <see cref="HealthStatus.Unhealthy"/>.
     /// </param>
     /// <param name="tags">Tags to select the check by.</param>
     public static IHealthChecksBuilder AddEmitter(
@@ -22,7 +23,9 @@ public static class EmitterHealthChecksBuilderExtensions
         ArgumentNullException.ThrowIfNull(builder);
         return builder.Add(new HealthCheckRegistration(
             clientName is null ? "emitter" : $"emitter:{clientName}",
-            services => new ConnectionHealthCheck(ClientRegistration.Resolve(services, clientName)),
+            services => new ClientHealthCheck(
+                ClientRegistration.Resolve(services, clientName),
+                services.GetServices<HostedSubscriber>().Where(subscriber => subscriber.ClientName == clientName)),
             failureStatus,
             tags));
     }

@@ -1,14 +1,13 @@
 using Emitter;
 using Emitter.Hosting;
 using Microsoft.Extensions.Configuration;
-using Microsoft.Extensions.Hosting;
 
 namespace Microsoft.Extensions.DependencyInjection;
 
 /// <summary>
-/// Registers an <see cref="EmitterClient"/> as a singleton. Its settings are checked when the host starts. It connects
-/// in the background, keeps trying while the broker is down, and is flushed and disposed after every other hosted
-/// service has stopped.
+/// Registers a client as a singleton, both as <see cref="IEmitterClient"/> and as <see cref="EmitterClient"/>. Its
+/// settings are checked when the host starts. It connects in the background, keeps trying while the broker is down, and
+/// is flushed and disposed after every other hosted service has stopped.
 /// </summary>
 public static class EmitterServiceCollectionExtensions
 {
@@ -67,23 +66,43 @@ public static class EmitterServiceCollectionExtensions
         return Add(services, ClientRegistration.FromConfiguration(name, section, configure));
     }
 
+    /// <summary>
+    /// Adds a named key that is made in code, such as a renewable one, for subscribers and outboxes to name. It takes
+    /// the place of a key of that name in configuration.
+    /// </summary>
+    /// <param name="services">The application's services.</param>
+    /// <param name="keyName">What subscribers and enqueued messages call it.</param>
+    /// <param name="key">Called once, when the client's keys are first needed.</param>
+    /// <param name="clientName">The name given to <c>AddKeyedEmitter</c>, or null for the default client.</param>
+    public static IServiceCollection AddEmitterKey(
+        this IServiceCollection services, string keyName, Func<IServiceProvider, ChannelKey> key,
+        string? clientName = null)
+    {
+        ArgumentNullException.ThrowIfNull(services);
+        ArgumentException.ThrowIfNullOrEmpty(keyName);
+        ArgumentNullException.ThrowIfNull(key);
+        return services.AddSingleton(new KeyRegistration(clientName, keyName, key));
+    }
+
     private static IServiceCollection Add(IServiceCollection services, ClientRegistration registration)
     {
         ArgumentNullException.ThrowIfNull(services);
-        if (services.Any(
-            service => service.ServiceType == typeof(EmitterClient) && Equals(service.ServiceKey, registration.Name)))
+        string? name = registration.Name;
+        if (services.HasNamed<EmitterClient>(name))
         {
             throw new InvalidOperationException(
                 $"{registration} is already registered. "
                 + "Give each further client a name of its own with AddKeyedEmitter.");
         }
 
-        // Hosted services stop in reverse order, so the first outlasts even the others' StoppedAsync.
-        if (!services.Any(service => service.ServiceType == typeof(ClientRegistration)))
-            services.Insert(0, ServiceDescriptor.Singleton<IHostedService, ClientLifetime>());
+        services.AddClientLifetime();
         services.AddSingleton(registration);
-        return registration.Name is null
-            ? services.AddSingleton(registration.CreateClient)
-            : services.AddKeyedSingleton(registration.Name, (provider, _) => registration.CreateClient(provider));
+        services.AddNamedSingleton(name, registration.CreateClient);
+        services.AddNamedSingleton(name, provider => new NamedKeys(provider, registration));
+
+        // A fake that a test has registered stays.
+        if (!services.HasNamed<IEmitterClient>(name))
+            services.AddNamedSingleton<IEmitterClient>(name, provider => provider.GetNamed<EmitterClient>(name));
+        return services;
     }
 }

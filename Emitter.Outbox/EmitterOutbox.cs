@@ -9,7 +9,7 @@ namespace Emitter.Outbox;
 /// is connected. It is safe to use from any thread. A bad argument throws <see cref="ArgumentException"/>, and any
 /// other failure is an <see cref="EmitterException"/>.
 /// </summary>
-public sealed class EmitterOutbox : IAsyncDisposable
+public sealed class EmitterOutbox : IAsyncDisposable, IDisposable
 {
     private readonly EnqueueCheck _check;
     private readonly StoreThread _store;
@@ -17,15 +17,20 @@ public sealed class EmitterOutbox : IAsyncDisposable
     private readonly ErrorReporter _errors;
     private readonly Lazy<Task> _disposal;
 
-    private EmitterOutbox(
-        EmitterClient client, OutboxOptions options, EnqueueCheck check, MessageStore store, ErrorReporter errors)
+    /// <summary>Checks the options, and starts to open the file without waiting for it.</summary>
+    internal EmitterOutbox(EmitterClient client, OutboxOptions options)
     {
+        _check = new EnqueueCheck(client, options);
+        _errors = new ErrorReporter(client);
+        Client = client;
+        Options = options with { Path = Path.GetFullPath(options.Path) };
+
         var changed = new ChangeNotifier();
-        _check = check;
-        _errors = errors;
-        _store = new StoreThread(store, changed);
-        _drain = new Drain(client, options, check.Keys, _store, changed, errors);
+        MessageStore Open() => MessageStore.Open(Options, _check.Keys.Keys, client.Options.TimeProvider, _errors);
+        _store = new StoreThread(Options.Path, Open, changed);
+        _drain = new Drain(client, Options, _check.Keys, _store, changed, _errors);
         _disposal = new Lazy<Task>(CloseAsync);
+        OutboxMetrics.Watch(this);
     }
 
     /// <summary>
@@ -49,6 +54,21 @@ public sealed class EmitterOutbox : IAsyncDisposable
     public IReadOnlyList<string> HeldKeys =>
         [.. _check.Keys.Values.Where(key => key.Trouble is not null).Select(key => key.Name)];
 
+    internal EmitterClient Client { get; }
+
+    internal OutboxOptions Options { get; }
+
+    internal Task Opened => _store.Opened;
+
+    internal bool IsClosed => _disposal.IsValueCreated;
+
+    internal StoreStatus Status => _store.Status;
+
+    /// <summary>How long the first pending message has waited.</summary>
+    internal TimeSpan BacklogAge => Status.AgeAt(Client.Options.TimeProvider.GetUtcNow());
+
+    internal string? Obstacle => _drain.Obstacle();
+
     /// <summary>
     /// Opens or creates the file, checks it, and starts to drain it. The client need not be connected, and stays the
     /// caller's to connect and dispose.
@@ -63,11 +83,18 @@ public sealed class EmitterOutbox : IAsyncDisposable
         ArgumentNullException.ThrowIfNull(client);
         ArgumentNullException.ThrowIfNull(options);
         ObjectDisposedException.ThrowIf(client.State == ConnectionState.Disposed, client);
-        var check = new EnqueueCheck(client, options);
-        var errors = new ErrorReporter(client);
-        MessageStore Open() => MessageStore.Open(options, check.Keys.Keys, client.Options.TimeProvider, errors);
-        MessageStore store = await Task.Run(Open, cancellationToken).ConfigureAwait(false);
-        return new EmitterOutbox(client, options, check, store, errors);
+        cancellationToken.ThrowIfCancellationRequested();
+        var outbox = new EmitterOutbox(client, options);
+        try
+        {
+            await outbox.Opened.ConfigureAwait(false);
+            return outbox;
+        }
+        catch
+        {
+            await outbox.DisposeAsync().ConfigureAwait(false);
+            throw;
+        }
     }
 
     /// <summary>
@@ -152,10 +179,17 @@ public sealed class EmitterOutbox : IAsyncDisposable
     /// </summary>
     public ValueTask DisposeAsync() => new(_disposal.Value);
 
+    /// <summary>
+    /// As <see cref="DisposeAsync"/>, but blocks. It is for owners that cannot await, such as a service container that
+    /// is disposed synchronously.
+    /// </summary>
+    public void Dispose() => _disposal.Value.GetAwaiter().GetResult();
+
     private async Task CloseAsync()
     {
         await _drain.DisposeAsync().ConfigureAwait(false);
         await _store.DisposeAsync().ConfigureAwait(false);
+        OutboxMetrics.StopWatching(this);
         await _errors.CloseAsync().ConfigureAwait(false);
     }
 }

@@ -19,7 +19,7 @@ internal sealed partial class ErrorReporter
 
     public ErrorReporter(EmitterClient client)
     {
-        _logger = SafeLogger.From(client.Options.LoggerFactory, "Emitter.Outbox");
+        _logger = SafeLogger.From(client.Options.LoggerFactory, OutboxMetrics.SourceName);
 
         // Not the client's instance, which stops with the client, while the outbox goes on.
         Telemetry telemetry = client.Core.Connection.Settings.Telemetry;

@@ -16,7 +16,8 @@ public enum SetAsideReason
     UnknownKey = 2,
 
     /// <summary>
-    /// This client cannot send it, as when <see cref="EmitterOptions.MaxPacketSize"/> is lower than it was at enqueue.
+    /// This client cannot send it: it kept ending the connection, as one over the broker's packet limit does, or
+    /// <see cref="EmitterOptions.MaxPacketSize"/> is lower than it was at enqueue.
     /// </summary>
     Unsendable = 3,
 

@@ -3,6 +3,12 @@ using Emitter;
 using Emitter.Outbox;
 using Emitter.Tests.OutboxChild;
 
+if (args is ["service", .. var settings])
+{
+    await Service.RunAsync(settings);
+    return;
+}
+
 // Takes an endpoint, a file and a channel as arguments, and a key and then commands as lines of input. It ends with its
 // input.
 await using var client = new EmitterClient(args[0]);

@@ -53,7 +53,7 @@ internal sealed class BatchResult
     {
         if (key.Acceptance?.BlamesChannel(message.Id, text) == true)
         {
-            Rejected.Add(new Rejection(message, SetAsideReason.Refused, refusal.Message, refusal.Status));
+            Rejected.Add(new Rejection(message, SetAsideReason.Refused, refusal.Message, refusal));
             _progressed.Add(key);
             return;
         }
@@ -62,6 +62,9 @@ internal sealed class BatchResult
         FirstLeft ??= message;
         Refusal ??= refusal;
     }
+
+    public void NoteTooLarge(QueuedMessage message, EmitterException failure) =>
+        Rejected.Add(new Rejection(message, SetAsideReason.Unsendable, failure.Message, failure));
 
     public void Reject(QueuedMessage message, SetAsideReason reason, string detail) =>
         Rejected.Add(new Rejection(message, reason, detail));

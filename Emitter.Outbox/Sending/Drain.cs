@@ -112,6 +112,10 @@ internal sealed class Drain : IAsyncDisposable
 
     private async Task RunAsync()
     {
+        // Whoever opens the outbox is told if the file does not open.
+        await _parts.Store.Opened.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        if (!_parts.Store.Opened.IsCompletedSuccessfully)
+            return;
         try
         {
             while (true)
@@ -157,7 +161,8 @@ internal sealed class Drain : IAsyncDisposable
         if (ready == 0)
         {
             Task asking = StartRetry(_keys[page.Messages[0].KeyName], page.Messages[0]);
-            await asking.WaitAsync(ProviderGrace, _stop.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await asking.WaitAsync(ProviderGrace, _client.Options.TimeProvider, _stop.Token)
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             return;
         }
 
@@ -165,7 +170,7 @@ internal sealed class Drain : IAsyncDisposable
         BatchResult result = await _parts.Sender.SendAsync(messages, connection).ConfigureAwait(false);
         _cursor = result.FirstLeft is { } left ? left.Id - 1 : messages[^1].Id;
         _batchSize.Adjust(result, wasFull: !page.ReachedEnd);
-        if (result.Failure is null || result.Accepted.Count > 0)
+        if (result.Failure is null || result.Accepted.Count > 0 || result.Rejected.Count > 0)
         {
             _delay.Reset();
             _stall = null;

@@ -56,23 +56,29 @@ internal sealed class Sender(
             sent.Add((message, key, answer));
 
             // Nothing may follow a message that the client turned away.
-            if (answer.IsCanceled || (answer.IsFaulted && RefusalOf(answer) is null))
+            if (answer.IsCanceled || (answer.IsFaulted && VerdictOf(answer) is null))
                 break;
         }
 
         foreach ((QueuedMessage message, NamedKey key, Task answer) in sent)
         {
+            // The deadline is for the next answer, so a slow link that makes progress is not given up.
+            if (!renew && !answer.IsCompleted)
+                deadline.CancelAfter(_deadline);
             await answer.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            EmitterException? verdict = VerdictOf(answer);
             if (answer.IsCompletedSuccessfully)
             {
                 result.NoteAccepted(message, key, texts[key]);
             }
-            else if (RefusalOf(answer) is { } refusal)
+            else if (verdict is not null)
             {
-                if (refusal.IsTransient || refusal.Status == TooManyRequests)
-                    result.NoteFailed(message, refusal);
+                if (verdict.Kind == EmitterErrorKind.PacketTooLarge)
+                    result.NoteTooLarge(message, verdict);
+                else if (verdict.IsTransient || verdict.Status == TooManyRequests)
+                    result.NoteFailed(message, verdict);
                 else
-                    result.NoteRefused(message, key, texts[key], refusal);
+                    result.NoteRefused(message, key, texts[key], verdict);
             }
             else if (result.Failure is null || !giveUp.IsCancellationRequested)
             {
@@ -86,8 +92,12 @@ internal sealed class Sender(
         return result;
     }
 
-    private static EmitterException? RefusalOf(Task answer) =>
-        answer.Exception?.InnerException is EmitterException { Kind: EmitterErrorKind.Refused } error ? error : null;
+    /// <summary>The failure, if it concerns this message alone and those after it may go on.</summary>
+    private static EmitterException? VerdictOf(Task answer)
+    {
+        var error = answer.Exception?.InnerException as EmitterException;
+        return error?.Kind is EmitterErrorKind.Refused or EmitterErrorKind.PacketTooLarge ? error : null;
+    }
 
     private static EmitterException Explain(Exception? error, bool isLate)
     {
@@ -95,9 +105,7 @@ internal sealed class Sender(
             return known;
         if (isLate)
             return new(EmitterErrorKind.Timeout, "The broker did not answer in time.", error);
-        return new(
-            EmitterErrorKind.ConnectionLost, "The connection ended before the broker answered. If it always does, "
-            + "the broker's packet limit may be below MaxPacketSize.", error);
+        return new(EmitterErrorKind.ConnectionLost, "The connection ended before the broker answered.", error);
     }
 
     /// <summary>The message's key, or null if the message has to be set aside unsent.</summary>
@@ -160,13 +168,12 @@ internal sealed class Sender(
         foreach (IGrouping<SetAsideReason, Rejection> group in result.Rejected.GroupBy(each => each.Reason))
         {
             Rejection first = group.First();
-            EmitterErrorKind kind =
-                group.Key == SetAsideReason.Refused ? EmitterErrorKind.Refused : EmitterErrorKind.Storage;
+            EmitterErrorKind kind = first.Cause?.Kind ?? EmitterErrorKind.Storage;
             string summary = $"The outbox set {group.Count()} message(s) aside, to be retried or discarded.";
             errors.Report(new(kind, $"{summary} The first: {first.Detail}")
             {
                 Channel = first.Message.Channel,
-                Status = first.Status,
+                Status = first.Cause?.Status ?? 0,
             });
         }
     }

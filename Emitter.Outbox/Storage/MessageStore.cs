@@ -28,6 +28,9 @@ internal sealed class MessageStore : IDisposable
 
     public string Path => _database.Path;
 
+    /// <summary>As of the last upkeep that succeeded. Unix milliseconds.</summary>
+    public long? FirstEnqueuedAt { get; private set; }
+
     public bool NeedsUpkeep => _ledger.IsAhead && _corruption is null;
 
     public OutboxCounts Counts => new()
@@ -43,7 +46,7 @@ internal sealed class MessageStore : IDisposable
     public static MessageStore Open(
         OutboxOptions options, IEnumerable<string> keyNames, TimeProvider time, ErrorReporter errors)
     {
-        string path = System.IO.Path.GetFullPath(options.Path);
+        string path = options.Path;
         Database? database = null;
         try
         {
@@ -54,6 +57,7 @@ internal sealed class MessageStore : IDisposable
             var store = new MessageStore(database, options, time, errors);
             foreach (string name in keyNames)
                 store.SetAside.Restore(name);
+            store.FirstEnqueuedAt = store.Pending.FirstEnqueuedAt();
             return store;
         }
         catch (Exception error)
@@ -93,6 +97,7 @@ internal sealed class MessageStore : IDisposable
         {
             _ledger.CatchUp();
             _ledger.Shrink();
+            FirstEnqueuedAt = Pending.FirstEnqueuedAt();
             _upkeepFails = false;
         }
         catch (Exception error)

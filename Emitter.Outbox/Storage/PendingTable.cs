@@ -57,6 +57,9 @@ internal sealed class PendingTable(Database database, Ledger ledger, OutboxOptio
         return new Page(messages, after, ReachedEnd: true);
     }
 
+    /// <summary>When the first pending message was enqueued, in Unix milliseconds.</summary>
+    public long? FirstEnqueuedAt() => database.Scalar("SELECT enqueued_at FROM pending ORDER BY id LIMIT 1") as long?;
+
     public void Acknowledge(long id)
     {
         ledger.MarkDone(id);

@@ -1,4 +1,5 @@
 namespace Emitter.Outbox.Storage;
 
 /// <summary>A decision to set a message aside.</summary>
-internal sealed record Rejection(QueuedMessage Message, SetAsideReason Reason, string Detail, int Status = 0);
+internal sealed record Rejection(
+    QueuedMessage Message, SetAsideReason Reason, string Detail, EmitterException? Cause = null);

@@ -17,21 +17,28 @@ internal sealed class StoreThread : IAsyncDisposable
 
     private readonly Queue<Job> _jobs = new();
     private readonly TaskCompletionSource _ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
-    private readonly MessageStore _store;
+    private readonly TaskCompletionSource _opened = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly string _path;
     private readonly ChangeNotifier _changed;
-    private volatile OutboxCounts _counts;
+    private volatile StoreStatus _status = new(new OutboxCounts(), FirstEnqueuedAt: null, WriteFailure: null);
+    private EmitterException? _writeFailure;
     private long _waitingBytes;
     private bool _isClosed;
 
-    public StoreThread(MessageStore store, ChangeNotifier changed)
+    /// <summary>Starts to open the file. Calls may be made at once, and wait for that.</summary>
+    public StoreThread(string path, Func<MessageStore> open, ChangeNotifier changed)
     {
-        _store = store;
+        _path = path;
         _changed = changed;
-        _counts = store.Counts;
-        new Thread(Work) { IsBackground = true, Name = "Emitter outbox" }.UnsafeStart();
+        new Thread(() => OpenAndWork(open)) { IsBackground = true, Name = "Emitter outbox" }.UnsafeStart();
     }
 
-    public OutboxCounts Counts => _counts;
+    /// <summary>Fails if the file cannot be opened, and so does every call.</summary>
+    public Task Opened => _opened.Task;
+
+    public StoreStatus Status => _status;
+
+    public OutboxCounts Counts => _status.Counts;
 
     public Task AddAsync(QueuedMessage message, CancellationToken cancellationToken) =>
         SubmitAsync(new Job(message, null), cancellationToken);
@@ -80,56 +87,95 @@ internal sealed class StoreThread : IAsyncDisposable
         catch (TimeoutException)
         {
             string outcome = job.TryClaim() ? "Nothing was done." : "The call may still take effect.";
-            throw StorageErrors.Of(_store.Path, $"did not answer within a minute. {outcome}");
+            throw StorageErrors.Of(_path, $"did not answer within a minute. {outcome}");
         }
     }
 
-    private void Work()
+    private void OpenAndWork(Func<MessageStore> open)
     {
-        while (Take() is { } batch)
+        MessageStore store;
+        try
         {
-            object?[] results = Run(batch);
-            _store.KeepUp();
-
-            // The counts go first, so that a caller sees its own change in them.
-            OutboxCounts before = _counts;
-            _counts = _store.Counts;
-            for (int i = 0; i < batch.Count; i++)
-                batch[i].End(results[i]);
-            if (_counts != before)
-                _changed.Raise();
+            store = open();
         }
-        _store.Dispose();
+        catch (Exception error)
+        {
+            FailEveryJob(StorageErrors.From(_path, error));
+            _ended.SetResult();
+            return;
+        }
+
+        using (store)
+        {
+            PublishStatus(store);
+            _opened.SetResult();
+            Work(store);
+        }
         _ended.SetResult();
     }
 
-    /// <summary>A result or an exception for each job.</summary>
-    private object?[] Run(List<Job> batch)
+    private void FailEveryJob(EmitterException error)
     {
-        try
+        Opened.IgnoreFailure();
+        _opened.SetException(error);
+        while (Take(needsUpkeep: false) is { } batch)
+            batch.ForEach(job => job.End(CopyOf(error)));
+    }
+
+    private void Work(MessageStore store)
+    {
+        while (Take(store.NeedsUpkeep) is { } batch)
         {
-            return batch switch
-            {
-                [] => [],
-                [{ Work: { } work }] => [_store.Use(work)],
-                _ => [.. _store.Use(store => store.Pending.Add(batch.ConvertAll(job => job.Message!)))],
-            };
-        }
-        catch (EmitterException error)
-        {
-            return [.. batch.Select(_ => new EmitterException(error.Kind, error.Message, error.InnerException))];
+            object?[] results = Run(store, batch);
+            store.KeepUp();
+
+            // The counts go first, so that a caller sees its own change in them.
+            OutboxCounts before = Counts;
+            PublishStatus(store);
+            for (int i = 0; i < batch.Count; i++)
+                batch[i].End(results[i]);
+            if (Counts != before)
+                _changed.Raise();
         }
     }
 
+    private void PublishStatus(MessageStore store) =>
+        _status = new StoreStatus(store.Counts, store.FirstEnqueuedAt, _writeFailure);
+
+    /// <summary>A result or an exception for each job.</summary>
+    private object?[] Run(MessageStore store, List<Job> batch)
+    {
+        if (batch.Count == 0)
+            return [];
+        try
+        {
+            if (batch[0].Work is { } work)
+                return [store.Use(work)];
+            object?[] refusals = [.. store.Use(file => file.Pending.Add(batch.ConvertAll(job => job.Message!)))];
+            _writeFailure = null;
+            return refusals;
+        }
+        catch (EmitterException error)
+        {
+            if (batch[0].Message is not null)
+                _writeFailure = error;
+            return [.. batch.Select(_ => CopyOf(error))];
+        }
+    }
+
+    // Each caller gets an exception of its own, because throwing one changes its stack trace.
+    private static EmitterException CopyOf(EmitterException error) =>
+        new(error.Kind, error.Message, error.InnerException);
+
     /// <summary>A run of enqueues, one other job, nothing when only upkeep is due, or null at the end.</summary>
-    private List<Job>? Take()
+    private List<Job>? Take(bool needsUpkeep)
     {
         lock (_jobs)
         {
             if (_jobs.Count == 0 && _isClosed)
                 return null;
             if (_jobs.Count == 0)
-                Monitor.Wait(_jobs, _store.NeedsUpkeep ? UpkeepInterval : Timeout.InfiniteTimeSpan);
+                Monitor.Wait(_jobs, needsUpkeep ? UpkeepInterval : Timeout.InfiniteTimeSpan);
 
             List<Job> batch = [];
             for (long bytes = 0; bytes < BytesPerCommit && _jobs.TryPeek(out Job? job); bytes += job.Bytes)

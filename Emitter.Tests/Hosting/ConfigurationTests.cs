@@ -21,6 +21,7 @@ public class ConfigurationTests
         IConfiguration section = Hosts.Section($$"""
             {
               'Endpoints': ['{{broker.Endpoint}}'], 'username': 'ann', 'Matcher': 'mqtt', 'Reconnect': false,
+              'IsCluster': true, 'Keys': { 'a': '{{Key}}', 'placeholder': '' },
               'RetryFirstConnect': true, 'ConnectTimeout': '00:00:11', 'OperationTimeout': '1.02:03:04',
               'FlushTimeout': '0:00:03', 'KeepAlive': '00:01:00',
               'KeepAliveTimeout': ' 00:00:05 ', 'ReconnectDelay': '00:00:00.25', 'MaxReconnectDelay': '00:00:07',
@@ -39,6 +40,7 @@ public class ConfigurationTests
             WebSocket = read.WebSocket,
             LoggerFactory = read.LoggerFactory,
             Username = "ann",
+            IsCluster = true,
             Matcher = Matcher.Mqtt,
             Reconnect = false,
             RetryFirstConnect = true,
@@ -83,6 +85,35 @@ public class ConfigurationTests
         }));
     }
 
+    [TestCase("30s", 30_000)]
+    [TestCase("250ms", 250)]
+    [TestCase("1.5 m", 90_000)]
+    [TestCase("2H", 7_200_000)]
+    [TestCase("1d", 86_400_000)]
+    [SetCulture("de-DE")]
+    public async Task A_duration_may_have_a_unit(string text, int milliseconds)
+    {
+        await using LocalBroker broker = await LocalBroker.StartAsync();
+
+        EmitterOptions read =
+            await ReadAsync(Hosts.Section($"{{ 'Endpoints': '{broker.Endpoint}', 'MaxReconnectDelay': '{text}' }}"));
+
+        Assert.That(read.MaxReconnectDelay, Is.EqualTo(TimeSpan.FromMilliseconds(milliseconds)));
+    }
+
+    [Test]
+    public void A_channel_key_binds_from_configuration()
+    {
+        IConfiguration section = Hosts.Section(
+            $"{{ 'Key': ' {Key} ', 'Optional': '{Key}', 'ByName': {{ 'a': '{Key}' }}, 'Malformed': 'short' }}");
+
+        OwnSettings bound = section.Get<OwnSettings>();
+
+        ChannelKey?[] keys = [bound.Key, bound.Optional, bound.ByName["a"], section.GetValue<ChannelKey>("Key")];
+        Assert.That(keys.Select(key => key?.Reveal()), Is.All.EqualTo(Key));
+        Assert.That(bound.Malformed.Reveal(), Is.EqualTo("short"), "a binder's error would quote it");
+    }
+
     [TestCase("'@'", 1)]
     [TestCase("'@, @'", 2)]
     [TestCase("['@', '@', '@']", 3)]
@@ -108,7 +139,19 @@ public class ConfigurationTests
     [TestCase("'RetryFirstConnect': false", "Emitter:RetryFirstConnect cannot be turned off")]
     [TestCase("'MaxSendQueueBytes': '8MB'", "Emitter:MaxSendQueueBytes must be a whole number")]
     [TestCase("'MaxPacketSize': 5000000000", "Emitter:MaxPacketSize must be a whole number")]
-    [TestCase("'Tls': { 'CertificateAuthority': 'ca.pem' }", "Emitter:Tls can only be set in code")]
+    [TestCase("'KeepAlive': '-5s'", "Emitter:KeepAlive must be a duration")]
+    [TestCase("'KeepAlive': '1,5s'", "Emitter:KeepAlive must be a duration")]
+    [TestCase("'KeepAlive': 's'", "Emitter:KeepAlive must be a duration")]
+    [TestCase("'KeepAlive': '99999999999999999999d'", "Emitter:KeepAlive must be a duration")]
+    [TestCase("'Keys': 'KEY'", "Emitter:Keys must be a section")]
+    [TestCase("'Keys': { 'a': 'KEY!' }", "Emitter:Keys:a is not a key: it has 33 characters")]
+    [TestCase("'Keys': { 'KEY': 'a' }", "Emitter:Keys:[hidden] is not a key")]
+    [TestCase("'TimeProvider': 'a'", "Emitter:TimeProvider can only be set in code")]
+    [TestCase("'Tls': { 'CertificateAuthorityFile': 'no.pem' }", "Tls:CertificateAuthorityFile cannot be used")]
+    [TestCase("'Tls': { 'ClientCertificateFile': 'no.pfx' }", "Emitter:Tls:ClientCertificateFile cannot be used")]
+    [TestCase("'Tls': { 'ClientCertificateFile': '-----BEGIN secret' }", "needs file names, not PEM text")]
+    [TestCase("'Tls': { 'ClientKeyFile': 'a.key' }", "Emitter:Tls:ClientCertificateFile is missing")]
+    [TestCase("'Tls': { 'ServerName': 'a' }", "no endpoint begins with mqtts://")]
     [TestCase("'WebSocket': { 'Proxy': 'localhost:3128' }", "Emitter:WebSocket:Proxy must be an address")]
     [TestCase("'WebSocket': { 'Headers': 'KEY' }", "Emitter:WebSocket:Headers must be a section")]
     [TestCase("'Will': 'KEY'", "Emitter:Will must be a section")]
@@ -167,13 +210,21 @@ public class ConfigurationTests
     [Test]
     public async Task No_option_of_the_client_is_unknown_to_configuration()
     {
-        Dictionary<string, string> all = typeof(EmitterOptions)
+        static IEnumerable<string> OptionsOf<T>(string path) => typeof(T)
             .GetProperties(BindingFlags.Public | BindingFlags.Instance)
-            .ToDictionary(option => $"Emitter:{option.Name}:Inner:Value", _ => "x");
+            .Select(option => $"{path}:{option.Name}");
+        string[] all =
+        [
+            .. OptionsOf<EmitterOptions>("Emitter"),
+            .. OptionsOf<TlsOptions>("Emitter:Tls"),
+            .. OptionsOf<WebSocketOptions>("Emitter:WebSocket"),
+        ];
 
-        foreach (KeyValuePair<string, string> one in all)
-            Assert.That((await FailureAsync(Hosts.Section("{}", new([one])))).Message,
-                Does.Not.Match(@"Emitter:\w+ is not a setting"));
+        foreach (string option in all)
+        {
+            IConfiguration section = Hosts.Section("{}", new() { [$"{option}:Inner:Value"] = "x" });
+            Assert.That((await FailureAsync(section)).Message, Does.Not.Contain($"{option} is not a setting"));
+        }
     }
 
     [Test]
@@ -200,5 +251,16 @@ public class ConfigurationTests
     {
         using IHost host = Hosts.Build(services => services.AddEmitter(section));
         return await Wait.FailureAsync<OptionsValidationException>(() => host.StartAsync());
+    }
+
+    private sealed class OwnSettings
+    {
+        public ChannelKey Key { get; set; }
+
+        public ChannelKey? Optional { get; set; }
+
+        public ChannelKey Malformed { get; set; }
+
+        public Dictionary<string, ChannelKey> ByName { get; set; }
     }
 }

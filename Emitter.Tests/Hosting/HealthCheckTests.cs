@@ -18,20 +18,20 @@ public class HealthCheckTests
         using IHost host = Hosts.Build(services => services.AddClient(proxy.Endpoint).AddHealthChecks().AddEmitter());
         await host.StartAsync();
         Assert.That(
-            (await ReportsAsync(host, "emitter", HealthStatus.Unhealthy)).Description, Is.EqualTo("Connecting."));
+            (await host.ReportsAsync("emitter", HealthStatus.Unhealthy)).Description, Is.EqualTo("Connecting."));
 
         proxy.Refusing = false;
-        Assert.That((await ReportsAsync(host, "emitter", HealthStatus.Healthy)).Description,
+        Assert.That((await host.ReportsAsync("emitter", HealthStatus.Healthy)).Description,
             Is.EqualTo($"Connected to {proxy.Endpoint}."));
 
         await proxy.GoDownAsync(host.Client());
-        HealthReportEntry lost = await ReportsAsync(host, "emitter", HealthStatus.Unhealthy);
+        HealthReportEntry lost = await host.ReportsAsync("emitter", HealthStatus.Unhealthy);
         Assert.That(lost.Description, Does.StartWith("Reconnecting. The connection ended"));
         Assert.That(lost.Exception, Is.TypeOf<EmitterException>());
 
         await host.StopAsync();
         Assert.That(
-            (await ReportsAsync(host, "emitter", HealthStatus.Unhealthy)).Data["state"], Is.EqualTo("Disposed"));
+            (await host.ReportsAsync("emitter", HealthStatus.Unhealthy)).Data["state"], Is.EqualTo("Disposed"));
     }
 
     [Test]
@@ -46,19 +46,7 @@ public class HealthCheckTests
             .AddHealthChecks().AddEmitter().AddEmitter("far", HealthStatus.Degraded, ["ready"]));
         await host.StartAsync();
 
-        await ReportsAsync(host, "emitter", HealthStatus.Healthy);
-        Assert.That((await ReportsAsync(host, "emitter:far", HealthStatus.Degraded)).Tags, Is.EqualTo(["ready"]));
-    }
-
-    private static async Task<HealthReportEntry> ReportsAsync(IHost host, string check, HealthStatus status)
-    {
-        HealthCheckService health = host.Services.GetRequiredService<HealthCheckService>();
-        HealthReportEntry entry = default;
-        await Wait.UntilAsync(async () =>
-        {
-            entry = (await health.CheckHealthAsync()).Entries[check];
-            return entry.Status == status;
-        }, $"{check} is {status}");
-        return entry;
+        await host.ReportsAsync("emitter", HealthStatus.Healthy);
+        Assert.That((await host.ReportsAsync("emitter:far", HealthStatus.Degraded)).Tags, Is.EqualTo(["ready"]));
     }
 }

@@ -19,8 +19,8 @@ public class LifetimeTests
         Messages got = await ListenAsync(rig);
         using IHost host = Hosts.Build(services =>
         {
-            services.Configure<HostOptions>(
-                options => options.ServicesStartConcurrently = options.ServicesStopConcurrently = concurrently);
+            services.Configure<HostOptions>(options => options.ServicesStartConcurrently = concurrently);
+            services.Configure<HostOptions>(options => options.ServicesStopConcurrently = concurrently);
             if (clientFirst)
                 services.AddClient(rig.Endpoint);
             services.AddHostedService(
@@ -148,6 +148,23 @@ public class LifetimeTests
 
         await host.StopAsync();
         await Wait.UntilAsync(() => (first.ConnectionCount, second.ConnectionCount) == (0, 0));
+    }
+
+    [Test]
+    public async Task The_interface_resolves_to_the_client_unless_a_test_has_registered_another()
+    {
+        await using Rig rig = await Rig.StartAsync();
+        using IHost host = Hosts.Build(services => services
+            .AddClient(rig.Endpoint)
+            .AddKeyedEmitter("a", _ => Hosts.Options(rig.Endpoint))
+            .AddKeyedSingleton<IEmitterClient>("b", rig.Admin)
+            .AddKeyedEmitter("b", _ => Hosts.Options(rig.Endpoint)));
+        IServiceProvider services = host.Services;
+
+        Assert.That(services.GetService<IEmitterClient>(), Is.SameAs(host.Client()));
+        Assert.That(
+            services.GetKeyedService<IEmitterClient>("a"), Is.SameAs(services.GetKeyedService<EmitterClient>("a")));
+        Assert.That(services.GetKeyedService<IEmitterClient>("b"), Is.SameAs(rig.Admin));
     }
 
     [Test]

@@ -20,10 +20,13 @@ public class CrashTests
             if (life % 4 != 3)
                 await child.DoAsync("connect");
             promised.Add(await child.AskAsync($"stream {life * PerLife} {PerLife}"));
+            if (life == 0)
+                await rig.Got.WaitAsync(1);
+
+            // Any moment will do: this only varies where the kill lands.
             await Task.Delay(TestContext.CurrentContext.Random.Next(120));
             promised.AddRange(await child.KillAsync());
         }
-        Assert.That(rig.Got.Count, Is.Positive, "the children drained");
 
         List<string> delivered = await rig.DrainedAsync(await rig.OpenAsync(await rig.Rig.ConnectAsync()));
 

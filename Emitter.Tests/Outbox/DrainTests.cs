@@ -28,9 +28,10 @@ public class DrainTests
     public async Task Bytes_are_copied_at_the_call_and_options_are_kept()
     {
         await using OutboxRig rig = await StartAsync();
+        rig.Rig.NeedsBinaryHistory();
         EmitterClient client = await rig.Rig.ConnectAsync();
         Messages echoes = new();
-        await client.SubscribeAsync(rig.Rig.Key, rig.Rig.Root, echoes.Add);
+        await client.SubscribeAsync(rig.Rig.Key, rig.Rig.Below, echoes.Add);
         EmitterOutbox outbox = await rig.OpenAsync(client);
         byte[] buffer = [0, 255, 1];
 
@@ -50,7 +51,9 @@ public class DrainTests
     public async Task Order_holds_across_keys_when_one_has_yet_to_be_provided()
     {
         await using OutboxRig rig = await StartAsync();
-        EmitterClient client = rig.Rig.Create();
+
+        // The other key waits only so long for the provider, and this clock stands still.
+        EmitterClient client = rig.Rig.Create(options => options with { TimeProvider = new Clock() });
         EmitterOutbox outbox = await rig.OpenAsync(client, new Dictionary<string, ChannelKey>
         {
             ["0"] = await rig.Rig.MakeKeyAsync(),
@@ -87,21 +90,27 @@ public class DrainTests
     [Test]
     public async Task A_frozen_link_is_reported_once_and_order_holds_through_the_timeouts()
     {
+        var clock = new Clock();
         await using OutboxRig rig = await StartAsync();
         rig.Rig.Expect(EmitterErrorKind.Timeout);
-        (EmitterClient client, FaultProxy proxy) = await rig.Rig.ConnectThroughProxyAsync(
-            options => options with { OperationTimeout = TimeSpan.FromMilliseconds(500), MaxSendQueueBytes = 1000 });
+        (EmitterClient client, FaultProxy proxy) = await rig.Rig.ConnectThroughProxyAsync(options => options with
+        {
+            TimeProvider = clock,
+            KeepAliveTimeout = TimeSpan.FromDays(1),
+        });
+        using var sent = new SentCounter(proxy.Port);
         EmitterOutbox outbox = await rig.OpenAsync(client);
 
         proxy.Frozen = true;
         await rig.EnqueueAsync(outbox, "a", Numbers(0, 200));
-        await rig.Errors.WaitAsync(1);
-        EmitterException late = await Wait.FailureAsync(() => outbox.WaitUntilDrainedAsync(TimeSpan.FromSeconds(1)));
+        await clock.AdvanceUntilAsync(() => rig.Errors.Count > 0 && sent.Count > 100, TimeSpan.FromSeconds(2));
+        EmitterException late = await Wait.FailureAsync(() => outbox.WaitUntilDrainedAsync(TimeSpan.Zero));
         Assert.That(rig.Errors.Items.Select(error => error.Kind), Is.EqualTo([EmitterErrorKind.Timeout]));
         proxy.Frozen = false;
+        await clock.AdvanceUntilAsync(() => outbox.Counts.Pending == 0, TimeSpan.FromMilliseconds(20));
 
         Assert.That(late.Message, Does.Contain("200 pending").And.Contain("did not answer"));
-        Assert.That((await rig.DrainedAsync(outbox)).Distinct(), Is.EqualTo(Numbers(0, 200)));
+        Assert.That((await rig.DeliveredAsync()).Distinct(), Is.EqualTo(Numbers(0, 200)));
     }
 
     [Test]
@@ -201,7 +210,8 @@ public class DrainTests
         proxy.Refusing = true;
         await outbox.EnqueueAsync(
             "main", rig.Rig.Root + "a", "stale", new PublishOptions { Ttl = TimeSpan.FromMinutes(5) });
-        await Wait.UntilAsync(() => proxy.AcceptedCount > 2);
+        await client.ReachesAsync(ConnectionState.Reconnecting);
+        await Wait.UntilAsync(() => client.Core.Connection.Queue.Bytes == 0, "the outbox takes the message back");
 
         clock.Skipped = TimeSpan.FromMinutes(6);
         await proxy.ComeBackAsync(client);

@@ -25,7 +25,7 @@ internal sealed class OutboxRig(Rig rig) : IAsyncDisposable
     public static async Task<OutboxRig> StartAsync(LocalBrokerOptions local = null)
     {
         var started = new OutboxRig(await (local is null ? Rig.StartAsync() : Rig.StartLocalAsync(local)));
-        await started.Rig.Admin.SubscribeAsync(started.Rig.Key, started.Rig.Root, started.Got.Add);
+        await started.Rig.Admin.SubscribeAsync(started.Rig.Key, started.Rig.Below, started.Got.Add);
         return started;
     }
 

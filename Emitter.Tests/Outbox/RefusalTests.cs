@@ -85,8 +85,9 @@ public class RefusalTests
         await Task.WhenAll(Numbers(0, 1000).Select((text, i) => rig.EnqueueAsync(outbox, $"c{i % 7}", text)));
         await outbox.EnqueueAsync("other", rig.Rig.Root + "a", "other");
         await Wait.UntilAsync(() => outbox.Counts.Delivered == 2 && outbox.HeldKeys.Count == 1);
-        EmitterException late =
-            await Wait.FailureAsync(() => outbox.WaitUntilDrainedAsync(TimeSpan.FromMilliseconds(500)));
+        using var retried = new SentCounter(rig.Rig.Broker.Port);
+        await Wait.UntilAsync(() => retried.Count > 3 * 7, "each channel is tried a few times more");
+        EmitterException late = await Wait.FailureAsync(() => outbox.WaitUntilDrainedAsync(TimeSpan.Zero));
         await outbox.DisposeAsync();
 
         Assert.That(late.Message, Does.Contain("'main'").And.Contain("401"));
@@ -99,7 +100,7 @@ public class RefusalTests
     [Test]
     public async Task A_dead_key_is_tried_again_only_when_its_delay_has_passed()
     {
-        var clock = new FakeTimeProvider(DateTimeOffset.UtcNow);
+        var clock = new Clock();
         await using OutboxRig rig = await StartRefusingAsync();
         int asked = 0;
         ChannelKey key =
@@ -118,9 +119,9 @@ public class RefusalTests
             await rig.Got.WaitAsync(message => message.Text == text);
         }
         Assert.That(asked, Is.EqualTo(2), "once at first use and once at the refusal");
-        clock.Advance(TimeSpan.FromMilliseconds(20));
 
-        await Wait.UntilAsync(() => outbox.Counts.Pending == 0);
+        await clock.AdvanceUntilAsync(() => outbox.Counts.Pending == 0, TimeSpan.FromMilliseconds(20));
+
         Assert.That(asked, Is.EqualTo(3));
     }
 
@@ -229,25 +230,45 @@ public class RefusalTests
         Assert.That(await rig.DrainedAsync(await rig.OpenAsync(rig.Rig.Admin)), Is.EqualTo(["other", "1", "2"]));
     }
 
-    [TestCase(false)]
-    [TestCase(true)]
-    public async Task A_message_over_the_brokers_packet_limit_is_reported_and_set_aside_once_the_client_knows_the_limit(
-        bool renewable)
+    [Test]
+    public async Task A_dead_key_costs_about_one_message_a_channel_per_retry([Values] bool channelsTakeTurns)
     {
-        await using OutboxRig rig = await StartAsync(new() { MaxPacketSize = 2000 });
-        rig.Rig.Expect(EmitterErrorKind.ConnectionLost);
-        rig.Rig.Expect(EmitterErrorKind.Storage);
-        EmitterOutbox outbox = await rig.OpenAsync(await rig.Rig.ConnectAsync());
-        await rig.EnqueueAsync(outbox, "a", new string('x', 3000), "small");
-        Assert.That((await rig.Errors.WaitAsync(1))[0].Message, Does.Contain("MaxPacketSize"));
-        await outbox.DisposeAsync();
+        int channels = channelsTakeTurns ? 5000 : 30;
+        await using OutboxRig rig = await StartRefusingAsync();
+        FaultProxy proxy = rig.Rig.Own(await FaultProxy.StartAsync(rig.Rig.Endpoint));
+        using var sent = new SentCounter(proxy.Port);
 
-        outbox = await rig.OpenAsync(
-            await rig.Rig.ConnectAsync(options => options with { MaxPacketSize = 2000 }),
-            renewable ? ChannelKey.FromProvider(_ => new(rig.Rig.Key)) : rig.Rig.Key);
+        // The provider is asked once in each retry.
+        Recorder<long> sentWhenAsked = new();
+        ChannelKey dead = ChannelKey.FromProvider(_ =>
+        {
+            sentWhenAsked.Add(sent.Count);
+            return new(Rig.UnknownKey);
+        });
+        EmitterClient client = rig.Rig.Create(options => options with { Endpoints = [proxy.Endpoint] });
+        EmitterOutbox outbox = await rig.OpenAsync(client, dead);
+        await Task.WhenAll(Enumerable.Range(0, channels * 4).Select(
+            i => rig.EnqueueAsync(outbox, $"c{(channelsTakeTurns ? i % channels : i / 4)}", "x")));
 
-        Assert.That(await rig.DrainedAsync(outbox), Is.EqualTo(["small"]));
-        Assert.That((await outbox.GetSetAsideAsync().SingleAsync()).Reason, Is.EqualTo(SetAsideReason.Unsendable));
+        await client.ConnectAsync();
+
+        List<long> counts = await sentWhenAsked.WaitAsync(3);
+        Assert.That(counts[2] - counts[1], Is.InRange(channels, (channels * 1.1) + 5));
+    }
+
+    [Test]
+    public async Task Looking_for_an_open_channel_lets_no_message_overtake_another()
+    {
+        await using OutboxRig rig = await StartRefusingAsync();
+        EmitterClient client = rig.Rig.Create();
+        EmitterOutbox outbox = await rig.OpenAsync(client, await rig.MakeKeyForAsync("open/#"));
+        await rig.EnqueueAsync(outbox, "closed", Numbers(0, 100));
+        await rig.EnqueueAsync(outbox, "open/a", "a1", "a2");
+        await rig.EnqueueAsync(outbox, "open/b", "b1");
+
+        await client.ConnectAsync();
+
+        Assert.That(await rig.DrainedAsync(outbox), Is.EqualTo(["a1", "a2", "b1"]));
     }
 
     private static async Task<OutboxRig> StartRefusingAsync(LocalBrokerOptions local = null)

@@ -1,8 +1,10 @@
+using System.ComponentModel;
 using Emitter.Protocol;
 
 namespace Emitter;
 
 /// <summary>A key that opens channels, or a master key. It converts from a string and never prints itself.</summary>
+[TypeConverter(typeof(ChannelKeyConverter))]
 public readonly struct ChannelKey : IEquatable<ChannelKey>
 {
     private readonly object? _value;

@@ -1,5 +1,6 @@
 using System.Globalization;
 using System.Numerics;
+using Emitter.Protocol;
 using Microsoft.Extensions.Configuration;
 
 namespace Emitter.Hosting;
@@ -10,12 +11,10 @@ namespace Emitter.Hosting;
 /// </summary>
 internal sealed class Settings
 {
-    private static readonly string[] DurationFormats =
-        [@"h\:mm\:ss", @"h\:mm\:ss\.FFFFFFF", @"d\.hh\:mm\:ss", @"d\.hh\:mm\:ss\.FFFFFFF"];
-
     private readonly IConfiguration _section;
     private readonly SettingFaults _faults;
     private readonly List<string> _known = [];
+    private readonly List<string> _codeOnly = [];
 
     public Settings(IConfiguration section, SettingFaults faults)
     {
@@ -26,6 +25,9 @@ internal sealed class Settings
     }
 
     public string? Text(string name) => ValueOf(Find(name));
+
+    /// <summary>Null if it is empty, which is how a later configuration source unsets it.</summary>
+    public string? OptionalText(string name) => Text(name) is { Length: > 0 } text ? text : null;
 
     public string RequiredText(string name)
     {
@@ -43,16 +45,30 @@ internal sealed class Settings
         Parse<T>(name, $"a whole number of at most {T.MaxValue}, in digits alone",
             text => T.TryParse(text, NumberStyles.Integer, CultureInfo.InvariantCulture, out T number) ? number : null);
 
-    public TimeSpan? Duration(string name) =>
-        Parse<TimeSpan>(name, "a duration as hours:minutes:seconds, such as 00:00:30 or 00:00:00.250",
-        text => TimeSpan.TryParseExact(
-            text, DurationFormats, CultureInfo.InvariantCulture, out TimeSpan duration) ? duration : null);
+    public TimeSpan? Duration(string name) => Parse(name, DurationText.Expected, DurationText.Parse);
 
     public T? Choice<T>(string name)
-        where T : struct, Enum =>
-        Parse<T>(name, string.Join(" or ", Enum.GetNames<T>()),
-            text => Enum.GetNames<T>().Contains(text, StringComparer.OrdinalIgnoreCase) ? Enum.Parse<T>(
-                text, ignoreCase: true) : null);
+        where T : struct, Enum
+    {
+        string[] choices = Enum.GetNames<T>();
+        return Parse<T>(name, string.Join(" or ", choices), text =>
+            choices.Contains(text, StringComparer.OrdinalIgnoreCase) ? Enum.Parse<T>(text, ignoreCase: true) : null);
+    }
+
+    /// <summary>Keys by name. An empty one is left out: a settings file may keep its place for a secret.</summary>
+    public Dictionary<string, ChannelKey> Keys(string name)
+    {
+        var keys = new Dictionary<string, ChannelKey>(StringComparer.OrdinalIgnoreCase);
+        foreach ((string keyName, string text) in Map(name) ?? [])
+        {
+            string? trimmed = KeyText.Trim(text);
+            if (KeyText.IsWellFormed(trimmed))
+                keys.Add(keyName, text);
+            else if (trimmed != "")
+                Reject(ConfigurationPath.Combine(name, keyName), $"is not a key: {KeyText.Fault(trimmed)}");
+        }
+        return keys;
+    }
 
     public Uri? Address(string name)
     {
@@ -101,21 +117,24 @@ internal sealed class Settings
 
     public void Reject(string name, string fault) => Reject(_section.GetSection(name), fault);
 
+    /// <summary>Names options that exist but cannot be written as text, so that the error can say so.</summary>
+    public void NoteCodeOnly(params string[] names) => _codeOnly.AddRange(names);
+
     /// <summary>Rejects whatever has not been asked for.</summary>
-    public void RejectUnknown(params string[] codeOnly)
+    public void RejectUnknown()
     {
-        bool hasListedKnown = false;
-        foreach (IConfigurationSection setting
-            in _section.GetChildren().Where(child => !_known.Contains(child.Key, StringComparer.OrdinalIgnoreCase)))
+        string hint = $" (there are {string.Join(", ", _known)})";
+        foreach (IConfigurationSection setting in _section.GetChildren())
         {
-            if (codeOnly.Contains(setting.Key, StringComparer.OrdinalIgnoreCase))
+            if (_codeOnly.Contains(setting.Key, StringComparer.OrdinalIgnoreCase))
             {
                 Reject(setting, "can only be set in code: pass a delegate after the section");
-                continue;
             }
-            Reject(setting,
-                hasListedKnown ? "is not a setting" : $"is not a setting (there are {string.Join(", ", _known)})");
-            hasListedKnown = true;
+            else if (!_known.Contains(setting.Key, StringComparer.OrdinalIgnoreCase))
+            {
+                Reject(setting, $"is not a setting{hint}");
+                hint = "";
+            }
         }
     }
 

@@ -19,21 +19,19 @@ internal static class OptionsBlame
             }
             catch (ArgumentException error)
             {
-                return $"{setting}: {Reason(error)}";
+                return $"{setting}: {SettingFaults.ReasonOf(error)}";
             }
         }
-        return Reason(refusal);
+        return SettingFaults.ReasonOf(refusal);
     }
 
     private static IEnumerable<(string Setting, EmitterOptions Alone)> Suspects(EmitterOptions options)
     {
         for (int i = 0; i < options.Endpoints?.Count; i++)
-            yield return (options.Endpoints.Count == 1 ? "Endpoints" : $"Endpoints:{i}",
-                Sound with { Endpoints = [options.Endpoints[i]] });
+        {
+            string setting = options.Endpoints.Count == 1 ? "Endpoints" : $"Endpoints:{i}";
+            yield return (setting, Sound with { Endpoints = [options.Endpoints[i]] });
+        }
         yield return ("Will", Sound with { Will = options.Will });
     }
-
-    // The parameter's name means nothing to someone who is editing a settings file.
-    private static string Reason(ArgumentException error) =>
-        error.Message.Replace($" (Parameter '{error.ParamName}')", "", StringComparison.Ordinal);
 }

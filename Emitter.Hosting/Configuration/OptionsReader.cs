@@ -13,9 +13,10 @@ internal static class OptionsReader
         {
             Endpoints = settings.List(nameof(Defaults.Endpoints)),
             IsCluster = settings.Flag(nameof(Defaults.IsCluster)),
-            Username = settings.Text(nameof(Defaults.Username)) is { Length: > 0 } username ? username : null,
+            Username = settings.OptionalText(nameof(Defaults.Username)),
             Matcher = settings.Choice<Matcher>(nameof(Defaults.Matcher)) ?? Defaults.Matcher,
             Will = settings.Section(nameof(Defaults.Will), ReadWill),
+            Tls = settings.Section(nameof(Defaults.Tls), TlsReader.Read),
             WebSocket = settings.Section(nameof(Defaults.WebSocket), ReadWebSocket),
             ConnectTimeout = settings.Duration(nameof(Defaults.ConnectTimeout)) ?? Defaults.ConnectTimeout,
             OperationTimeout = settings.Duration(nameof(Defaults.OperationTimeout)) ?? Defaults.OperationTimeout,
@@ -30,29 +31,40 @@ internal static class OptionsReader
             MaxSendQueueBytes = settings.Number<long>(nameof(Defaults.MaxSendQueueBytes)) ?? Defaults.MaxSendQueueBytes,
             BrokerFlushRate = settings.Number<int>(nameof(Defaults.BrokerFlushRate)) ?? Defaults.BrokerFlushRate,
         };
+
+        // Checked here, so that a malformed key fails the start even if nothing uses it yet.
+        settings.Keys(NamedKeys.SectionName);
         if (!options.RetryFirstConnect)
         {
             settings.Reject(
                 nameof(Defaults.RetryFirstConnect),
                 "cannot be turned off: nothing would ever connect the client if the broker were down at start");
         }
-        settings.RejectUnknown(
-            nameof(Defaults.Tls), nameof(Defaults.UsernameProvider), nameof(Defaults.SynchronizationContext),
+        settings.NoteCodeOnly(
+            nameof(Defaults.UsernameProvider),
+            nameof(Defaults.JsonSerializerOptions),
+            nameof(Defaults.SynchronizationContext),
             nameof(Defaults.LoggerFactory),
             nameof(Defaults.TimeProvider));
+        settings.RejectUnknown();
         return options;
     }
 
-    private static LastWill ReadWill(Settings will) =>
-        new(will.RequiredText(nameof(LastWill.Key)), will.RequiredText(nameof(LastWill.Channel)),
-            will.Text(nameof(LastWill.Payload)) ?? "")
-        {
-            Retain = will.Flag(nameof(LastWill.Retain)) ?? false,
-        };
-
-    private static WebSocketOptions ReadWebSocket(Settings webSocket) => new()
+    private static LastWill ReadWill(Settings will)
     {
-        Headers = webSocket.Map(nameof(WebSocketOptions.Headers)),
-        Proxy = webSocket.Address(nameof(WebSocketOptions.Proxy)),
-    };
+        string key = will.RequiredText(nameof(LastWill.Key));
+        string channel = will.RequiredText(nameof(LastWill.Channel));
+        string payload = will.Text(nameof(LastWill.Payload)) ?? "";
+        return new LastWill(key, channel, payload) { Retain = will.Flag(nameof(LastWill.Retain)) ?? false };
+    }
+
+    private static WebSocketOptions ReadWebSocket(Settings webSocket)
+    {
+        webSocket.NoteCodeOnly(nameof(WebSocketOptions.HeadersProvider), nameof(WebSocketOptions.QueryProvider));
+        return new WebSocketOptions
+        {
+            Headers = webSocket.Map(nameof(WebSocketOptions.Headers)),
+            Proxy = webSocket.Address(nameof(WebSocketOptions.Proxy)),
+        };
+    }
 }
