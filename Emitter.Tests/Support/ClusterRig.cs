@@ -14,11 +14,26 @@ internal sealed class ClusterRig : IAsyncDisposable
     // One test's connections would make a shared node lose the news of another test's subscriptions.
     private static readonly SemaphoreSlim OutsideTurn = new(1);
 
-    private ClusterRig(Rig rig, IReadOnlyList<string> endpoints)
+    private ClusterRig(Rig rig, IReadOnlyList<string> endpoints, LocalCluster cluster)
     {
         Rig = rig;
         Endpoints = endpoints;
+        Cluster = cluster;
     }
+
+    /// <summary>Short waits, for tests that are not about them.</summary>
+    public static LocalClusterOptions Quick => new()
+    {
+        StatusDelay = TimeSpan.FromMilliseconds(20),
+        Broker = new LocalBrokerOptions
+        {
+            Dialect = TestBroker.Dialect,
+            Matcher = TestBroker.Matcher == Matcher.Mqtt ? BrokerMatcher.Mqtt : BrokerMatcher.Emitter,
+        },
+    };
+
+    /// <summary>Null when the tests run against an outside cluster.</summary>
+    public LocalCluster Cluster { get; }
 
     /// <summary>For keys, logs and expected errors. Its Admin is connected to node 0.</summary>
     public Rig Rig { get; }
@@ -30,21 +45,32 @@ internal sealed class ClusterRig : IAsyncDisposable
 
     public string Root => Rig.Root;
 
-    /// <summary>The cluster that EMITTER_TEST_CLUSTER lists, whatever its size.</summary>
-    public static async Task<ClusterRig> StartAsync(int nodes = 2)
+    /// <summary>The cluster that EMITTER_TEST_CLUSTER lists, whatever its size, or else a LocalCluster.</summary>
+    public static async Task<ClusterRig> StartAsync(int nodes = 2, LocalClusterOptions options = null)
     {
-        Assume.That(Outside, Has.Length.AtLeast(Math.Min(nodes, 2)), "EMITTER_TEST_CLUSTER lists no cluster");
+        if (Outside.Length == 0)
+            return await StartLocalAsync(nodes, options);
+        if (Outside.Length == 1)
+            throw new FormatException("EMITTER_TEST_CLUSTER must list two or more endpoints, with commas between.");
+
         await OutsideTurn.WaitAsync();
         try
         {
-            string masterKey = Environment.GetEnvironmentVariable("EMITTER_TEST_MASTER_KEY");
-            return new ClusterRig(await Rig.StartAtAsync(Outside[0], masterKey), Outside);
+            return new ClusterRig(await Rig.StartAtAsync(Outside[0], TestBroker.MasterKey), Outside, cluster: null);
         }
         catch
         {
             OutsideTurn.Release();
             throw;
         }
+    }
+
+    /// <summary>For tests that kill or stall a node. Base any options on <see cref="Quick"/>.</summary>
+    public static async Task<ClusterRig> StartLocalAsync(int nodes = 2, LocalClusterOptions options = null)
+    {
+        LocalCluster cluster = await LocalCluster.StartAsync(nodes, options ?? Quick);
+        Rig rig = await Rig.StartAtAsync(cluster.Endpoints[0], cluster.MasterKey);
+        return new ClusterRig(rig, cluster.Endpoints, cluster);
     }
 
     /// <summary>A client that knows every endpoint, and is connected to the given node.</summary>
@@ -71,7 +97,10 @@ internal sealed class ClusterRig : IAsyncDisposable
         }
         finally
         {
-            OutsideTurn.Release();
+            if (Cluster is null)
+                OutsideTurn.Release();
+            else
+                await Cluster.DisposeAsync();
         }
     }
 
