@@ -11,11 +11,22 @@ public class BadInputTests
     {
         (string Channel, string Fault)[] channels =
         [
-            ("a b", "' ' (U+0020) at position 2"), ("/café", "'é' (U+00E9) at position 5"), ("a/😀", "U+1F600"), ("a\n", "U+000A"),
+            ("a b", "' ' (U+0020) at position 2"),
+            ("/café", "'é' (U+00E9) at position 5"),
+            ("a/😀", "U+1F600"),
+            ("a\n", "U+000A"),
             ("a//b", "empty level at position 3"),
-            ("a//", "empty level"), ("//", "empty level"), ("", "is empty"), ("/", "is empty"), ("a+/b", "whole level"), ("a/#/b", "last level"),
+            ("a//", "empty level"),
+            ("//", "empty level"),
+            ("", "is empty"),
+            ("/", "is empty"),
+            ("a+/b", "whole level"),
+            ("a/#/b", "last level"),
             ("a/*", "'+' stands for"),
-            ("a/?ttl=5", "options"), ("emitter", "reserved"), ("/emitter/error/", "reserved"), ($"{Key}/a", "contains the key"),
+            ("a/?ttl=5", "options"),
+            ("emitter", "reserved"),
+            ("/emitter/error/", "reserved"),
+            ($"{Key}/a", "contains the key"),
         ];
         foreach ((string channel, string fault) in channels)
         {
@@ -33,20 +44,28 @@ public class BadInputTests
         yield return Case("swapped keygen", c => c.GenerateKeyAsync("a/#", Key, KeyAccess.Read), "swapped");
         yield return Case("useless target", c => c.GenerateKeyAsync(Key, "a/+/", KeyAccess.Read), "Use 'a/#/'");
         yield return Case("useless target with hash", c => c.GenerateKeyAsync(Key, "+/#", KeyAccess.Read), "Use '#/'");
-        yield return Case("deep target", c => c.GenerateKeyAsync(Key, string.Concat(Enumerable.Repeat("p/", 24)), KeyAccess.Read), "24 levels");
+        string deep = string.Concat(Enumerable.Repeat("p/", 24));
+        yield return Case("deep target", c => c.GenerateKeyAsync(Key, deep, KeyAccess.Read), "24 levels");
         yield return Case("no access", c => c.GenerateKeyAsync(Key, "a", KeyAccess.None), "permission");
-        yield return Case("negative ttl", c => c.PublishAsync(Key, "a", "x", new() { Ttl = TimeSpan.FromSeconds(-1) }).AsTask(), "ttl");
+        var negative = new PublishOptions { Ttl = TimeSpan.FromSeconds(-1) };
+        yield return Case("negative ttl", c => c.PublishAsync(Key, "a", "x", negative).AsTask(), "ttl");
         yield return Case("oversized", c => c.PublishAsync(Key, "a", new byte[65_536]).AsTask(), "limit is 65536");
-        yield return Case("oversized text", c => c.PublishAsync(Key, "a", new string('é', 40_000)).AsTask(), "limit is 65536");
-        yield return Case("ignored time", c => c.SubscribeAsync(Key, "a", new SubscribeOptions { From = DateTimeOffset.UnixEpoch }), "2018");
         yield return Case(
-            "history time", async c => await c.GetHistoryAsync(Key, "a", new() { Until = DateTimeOffset.MaxValue }).ToListAsync(), "2066");
-        yield return Case("history id", async c => await c.GetHistoryAsync(Key, "a", new() { Before = "?" }).ToListAsync(), "Id");
+            "oversized text", c => c.PublishAsync(Key, "a", new string('é', 40_000)).AsTask(), "limit is 65536");
+        yield return Subscribe("ignored time", new() { From = DateTimeOffset.UnixEpoch }, "2018");
+        yield return History("history time", new() { Until = DateTimeOffset.MaxValue }, "2066");
+        yield return History("history id", new() { Before = "?" }, "Id");
+        yield return Subscribe("shared replay", new() { ShareGroup = "g", CatchUp = true }, "share group");
+        yield return Subscribe("group name", new() { ShareGroup = "g/h" }, "position 2");
         yield return Case(
-            "shared replay", c => c.SubscribeAsync(Key, "a", new SubscribeOptions { ShareGroup = "g", CatchUp = true }), "share group");
-        yield return Case("group name", c => c.SubscribeAsync(Key, "a", new SubscribeOptions { ShareGroup = "g/h" }), "position 2");
-        yield return Case("link name", c => c.CreateLinkAsync(Key, "a", new LinkOptions { Name = "abc" }), "one or two");
+            "link name", c => c.CreateLinkAsync(Key, "a", new LinkOptions { Name = "abc" }), "one or two");
         yield return Case("roster wildcard", c => c.TrackPresenceAsync(Key, "a/+"), "concrete");
+
+        static TestCaseData Subscribe(string name, SubscribeOptions options, string fault) =>
+            Case(name, c => c.SubscribeAsync(Key, "a", options), fault);
+
+        static TestCaseData History(string name, HistoryOptions options, string fault) =>
+            Case(name, c => c.GetHistoryAsync(Key, "a", options).ToListAsync().AsTask(), fault);
 
         static TestCaseData Case(string name, Func<EmitterClient, Task> call, string fault) =>
             new TestCaseData(call, fault).SetArgDisplayNames(Uri.EscapeDataString(name));
@@ -79,7 +98,8 @@ public class BadInputTests
         await client.SubscribeAsync(rig.Key, rig.Root, got.Add);
         int room = limit - 2 - 33 - rig.Root.Length - 2;
 
-        await Wait.FailureAsync<ArgumentException>(() => client.PublishAsync(rig.Key, rig.Root, new byte[room + 1], Rig.Confirmed).AsTask());
+        await Wait.FailureAsync<ArgumentException>(
+            () => client.PublishAsync(rig.Key, rig.Root, new byte[room + 1], Rig.Confirmed).AsTask());
         await client.PublishAsync(rig.Key, rig.Root, new byte[room], Rig.Confirmed);
 
         Assert.That((await got.WaitAsync(1))[0].Payload.Length, Is.EqualTo(room));
@@ -89,14 +109,17 @@ public class BadInputTests
     [TestCase("grid/1/1", "grid/2/2")]
     [TestCase("device-78376", "device-84704")]
     [TestCase("a", "a/+/+")]
-    public async Task Colliding_subscriptions_and_watches_are_refused_until_the_first_has_gone(string held, string wanted)
+    public async Task Colliding_subscriptions_and_watches_are_refused_until_the_first_has_gone(
+        string held, string wanted)
     {
         await using Rig rig = await Rig.StartAsync();
-        (held, wanted) = (rig.Root + held, rig.Root + wanted);
+        held = rig.Root + held;
+        wanted = rig.Root + wanted;
         Subscription first = await rig.Admin.SubscribeAsync(rig.Key, held, _ => { });
         await rig.Admin.PresenceSubscribeAsync(rig.Key, wanted, _ => { });
 
-        ArgumentException error = await Wait.FailureAsync<ArgumentException>(() => rig.Admin.SubscribeAsync(rig.Key, wanted, _ => { }));
+        ArgumentException error = await Wait.FailureAsync<ArgumentException>(
+            () => rig.Admin.SubscribeAsync(rig.Key, wanted, _ => { }));
         await Wait.FailureAsync<ArgumentException>(() => rig.Admin.PresenceSubscribeAsync(rig.Key, held, _ => { }));
         await rig.Admin.UnsubscribeAsync(wanted);
         Assert.That(first.Completion.IsCompleted, Is.False);
@@ -117,7 +140,8 @@ public class BadInputTests
     [TestCase("mqtt://me:secret@localhost", "password")]
     [TestCase(Key, "looks like a key")]
     public void A_bad_endpoint_is_refused(string endpoint, string fault) =>
-        Assert.That(() => new EmitterClient(endpoint), Throws.ArgumentException.With.Message.Contains(fault).And.Message.Not.Contains("secret"));
+        Assert.That(() => new EmitterClient(endpoint),
+            Throws.ArgumentException.With.Message.Contains(fault).And.Message.Not.Contains("secret"));
 
     [TestCase("host", "mqtt://host:8080")]
     [TestCase("Host:80", "mqtt://host:80")]
@@ -135,12 +159,17 @@ public class BadInputTests
         var good = new EmitterOptions { Endpoints = ["localhost"] };
         (EmitterOptions, string)[] cases =
         [
-            (new EmitterOptions(), "Endpoints"), (good with { KeepAlive = TimeSpan.FromMinutes(2) }, "KeepAlive"),
+            (new EmitterOptions(), "Endpoints"),
+            (good with { KeepAlive = TimeSpan.FromMinutes(2) }, "KeepAlive"),
             (good with { OperationTimeout = Timeout.InfiniteTimeSpan }, "OperationTimeout"),
-            (good with { Tls = new() }, "mqtts://"), (good with { Will = new(Key, "a/+", "x") }, "wildcard"),
+            (good with { Tls = new() }, "mqtts://"),
+            (good with { Will = new(Key, "a/+", "x") }, "wildcard"),
             (good with { Will = new(Key, "a", new byte[70_000]) }, "too large"),
         ];
         foreach ((EmitterOptions options, string name) in cases)
-            Assert.That(() => new EmitterClient(options), Throws.InstanceOf<ArgumentException>().With.Message.Contains(name));
+        {
+            Assert.That(() => new EmitterClient(options),
+                Throws.InstanceOf<ArgumentException>().With.Message.Contains(name));
+        }
     }
 }

@@ -43,7 +43,8 @@ public class DeliveryTests
 
         await rig.Admin.PublishAsync(rig.Key, "uncovered", "refused without a word to the caller");
         EmitterException raised = await rig.ExpectAsync(EmitterErrorKind.Refused);
-        EmitterException thrown = await Wait.FailureAsync(() => rig.Admin.PublishAsync(rig.Key, "uncovered", "x").AsTask());
+        EmitterException thrown = await Wait.FailureAsync(
+            () => rig.Admin.PublishAsync(rig.Key, "uncovered", "x").AsTask());
 
         Assert.That((raised.Status, thrown.Channel), Is.EqualTo((401, "uncovered/")));
         await rig.Log.WaitAsync(line => line.Exception == raised);
@@ -54,7 +55,8 @@ public class DeliveryTests
     {
         await using var server = new ScriptedServer();
         await using EmitterClient client = await server.ConnectAsync();
-        Task[] calls = [.. Numbers.From(0, 100).Select(text => client.PublishAsync(Rig.UnknownKey, "a", text, Rig.Confirmed).AsTask())];
+        Task[] calls = [.. Numbers.From(0, 100)
+            .Select(text => client.PublishAsync(Rig.UnknownKey, "a", text, Rig.Confirmed).AsTask())];
 
         List<Heard> heard = [];
         while (heard.Count < 100)
@@ -78,8 +80,8 @@ public class DeliveryTests
         EmitterClient client = await rig.ConnectAsync(options => options with { MaxSendQueueBytes = 20_000 });
         await client.PublishAsync(rig.Key, rig.Root, "0");
 
-        await Task.WhenAll(
-            Numbers.From(1, 5000).Select((text, i) => client.PublishAsync(rig.Key, rig.Root, text, i % 7 == 0 ? Rig.Confirmed : null).AsTask()));
+        await Task.WhenAll(Numbers.From(1, 5000).Select(
+            (text, i) => client.PublishAsync(rig.Key, rig.Root, text, i % 7 == 0 ? Rig.Confirmed : null).AsTask()));
 
         await got.WaitAsync(5001);
         Assert.That(got.Texts, Is.EqualTo(Numbers.From(0, 5001)));

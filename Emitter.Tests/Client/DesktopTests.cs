@@ -1,5 +1,5 @@
-using System.Collections.Concurrent;
 using System.Collections.Specialized;
+using System.Diagnostics;
 using Emitter.Tests.Support;
 
 namespace Emitter.Tests.Client;
@@ -10,7 +10,7 @@ public class DesktopTests
     [Test]
     public async Task Handlers_events_and_roster_changes_run_on_the_context()
     {
-        using var window = new Window();
+        using var window = new WindowThread();
         await using Rig rig = await Rig.StartAsync();
         EmitterClient client = rig.Create(options => options with { SynchronizationContext = window });
         Recorder<(string What, bool OnWindow)> calls = new();
@@ -33,10 +33,10 @@ public class DesktopTests
 
         await rig.PublishAsync("a", "1", "2");
 
-        string[] expected =
-            ["state", "State", "error", $"{NotifyCollectionChangedAction.Add} 0 of 1", "Count", "Members", "presence", "message", "resumed"];
-        await Wait.UntilAsync(
-            () => calls.Items.Select(call => call.What).ToHashSet().SetEquals(expected) && calls.Items.Count(call => call.What == "error") == 2);
+        string added = $"{NotifyCollectionChangedAction.Add} 0 of 1";
+        string[] expected = ["state", "State", "error", added, "Count", "Members", "presence", "message", "resumed"];
+        await Wait.UntilAsync(() => calls.Items.Select(call => call.What).ToHashSet().SetEquals(expected));
+        await Wait.UntilAsync(() => calls.Items.Count(call => call.What == "error") == 2);
         Assert.That(calls.Items.Where(call => !call.OnWindow), Is.Empty);
         rig.Expect(EmitterErrorKind.HandlerFailed);
     }
@@ -44,45 +44,52 @@ public class DesktopTests
     [Test]
     public async Task A_flood_comes_in_order_and_in_batches_that_leave_the_window_idle_in_between()
     {
-        using var window = new Window();
+        using var window = new WindowThread();
         await using Rig rig = await Rig.StartAsync();
         EmitterClient client = await rig.ConnectAsync(options => options with { SynchronizationContext = window });
         Messages got = new();
-        Subscription subscription = await client.SubscribeAsync(rig.Key, rig.Root, message =>
+        await client.SubscribeAsync(rig.Key, rig.Root, message =>
         {
             got.Add(message);
             if (got.Count % 100 == 0)
                 Thread.Sleep(1);
         });
         using var blocked = new ManualResetEventSlim();
-        window.Post(_ => blocked.Wait(Wait.Limit), null);
+        await window.BeginAsync(() => blocked.Wait(Wait.Limit));
         await rig.PublishAsync("", Numbers.From(10_000, 10_000));
-        await Wait.UntilAsync(() => subscription.Listener.Mailbox.Bytes == 10_000 * (5 + rig.Root.Length + 96));
-        int posts = window.Posts;
+
+        // The reply comes after the whole flood.
+        await client.GetConnectionInfoAsync();
+        int postsBefore = window.Posts.Count;
+        var working = Stopwatch.StartNew();
 
         blocked.Set();
 
         await got.WaitAsync(10_000);
         Assert.That(got.Texts, Is.EqualTo(Numbers.From(10_000, 10_000)));
-        Assert.That(window.Posts - posts, Is.InRange(10, 1000));
-        Assert.That(window.LongestQueue, Is.LessThanOrEqualTo(2));
+
+        // A batch is at least 8 ms of work, so a slow machine may need more of them.
+        Assert.That(window.Posts.Count - postsBefore, Is.InRange(10L, 10 + (working.ElapsedMilliseconds / 8)));
+        Assert.That(window.Posts.Items, Is.All.LessThanOrEqualTo(1), "posts piled up");
     }
 
     [Test]
     public async Task A_window_may_block_on_any_call([Values] bool clientUsesContext)
     {
-        using var window = new Window();
+        using var window = new WindowThread();
         await using Rig rig = await Rig.StartAsync();
         await PresenceTests.JoinAsync(rig, "bob", "a");
         TaskCompletionSource<(int Members, int Stored)> done = new(TaskCreationOptions.RunContinuationsAsynchronously);
 
         window.Post(_ =>
         {
-            EmitterClient client = rig.Create(options => options with { SynchronizationContext = clientUsesContext ? window : null });
+            EmitterClient client = rig.Create(
+                options => options with { SynchronizationContext = clientUsesContext ? window : null });
             ChannelKey key = ChannelKey.FromProvider(async _ => await rig.MakeKeyAsync());
             client.ConnectAsync().Wait();
             int members = client.TrackPresenceAsync(key, rig.Root + "a").Result.Count;
-            Subscription subscription = client.SubscribeAsync(key, rig.Root + "a", _ => { }, new SubscribeOptions { CatchUp = true }).Result;
+            var catchUp = new SubscribeOptions { CatchUp = true };
+            Subscription subscription = client.SubscribeAsync(key, rig.Root + "a", _ => { }, catchUp).Result;
             client.PublishAsync(key, rig.Root + "a", "x", Rig.Stored).AsTask().Wait();
             int stored = client.GetHistoryAsync(key, rig.Root).ToBlockingEnumerable().Count();
             subscription.DisposeAsync().AsTask().Wait();
@@ -91,40 +98,5 @@ public class DesktopTests
         }, null);
 
         Assert.That(await done.Task.WaitAsync(Wait.Limit), Is.EqualTo((1, 1)));
-    }
-
-    /// <summary>One thread with a message loop.</summary>
-    private sealed class Window : SynchronizationContext, IDisposable
-    {
-        private readonly BlockingCollection<Action> _queue = [];
-        private readonly Thread _thread;
-        private int _posts;
-
-        public Window()
-        {
-            _thread = new Thread(() =>
-            {
-                SetSynchronizationContext(this);
-                for (Action action; (action = _queue.Take()) is not null;)
-                    action();
-            })
-            { IsBackground = true };
-            _thread.Start();
-        }
-
-        public bool IsCurrent => Thread.CurrentThread == _thread;
-
-        public int Posts => Volatile.Read(ref _posts);
-
-        public int LongestQueue { get; private set; }
-
-        public override void Post(SendOrPostCallback d, object state)
-        {
-            Interlocked.Increment(ref _posts);
-            _queue.Add(() => d(state));
-            LongestQueue = Math.Max(LongestQueue, _queue.Count);
-        }
-
-        public void Dispose() => _queue.Add(null);
     }
 }

@@ -19,7 +19,7 @@ public class HandlerTests
             got.Add(message.Text == "bad" ? throw new FormatException($"no good: {Rig.UnknownKey}") : message);
         });
 
-        await rig.PublishAsync("a", "bad", "good");
+        await rig.PublishAsync("", "bad", "good");
 
         EmitterException error = await rig.ExpectAsync(EmitterErrorKind.HandlerFailed);
         Assert.That((error.InnerException.GetType(), error.Channel), Is.EqualTo((typeof(FormatException), rig.Root)));
@@ -46,7 +46,8 @@ public class HandlerTests
     }
 
     [Test]
-    public async Task A_handler_may_unsubscribe_itself_or_dispose_the_client([Values] bool disposeClient, [Values] bool blocking)
+    public async Task A_handler_may_unsubscribe_itself_or_dispose_the_client(
+        [Values] bool disposeClient, [Values] bool blocking)
     {
         await using Rig rig = await Rig.StartAsync();
         EmitterClient client = await rig.ConnectAsync();
@@ -60,7 +61,7 @@ public class HandlerTests
             finished.Add(message);
         });
 
-        await rig.PublishAsync("a", "1", "2", "3");
+        await rig.PublishAsync("", "1", "2", "3");
 
         await finished.WaitAsync(1);
         await subscription.Completion;
@@ -73,14 +74,15 @@ public class HandlerTests
     {
         await using Rig rig = await Rig.StartAsync();
         EmitterClient client = await rig.ConnectAsync();
-        Messages slow = new(), fast = new();
+        Messages slow = new();
+        Messages fast = new();
         TaskCompletionSource burstIsOver = new();
-        Subscription subscription = await client.SubscribeAsync(rig.Key, rig.Root, async message =>
+        Subscription subscription = await client.SubscribeAsync(rig.Key, rig.Below, async message =>
         {
             await burstIsOver.Task;
             slow.Add(message);
         });
-        await client.SubscribeAsync(rig.Key, rig.Root, fast.Add);
+        await client.SubscribeAsync(rig.Key, rig.Below, fast.Add);
 
         List<string> texts = Numbers.From(0, 100_000).ConvertAll(text => text.PadLeft(64));
         foreach (string text in texts)
@@ -96,28 +98,36 @@ public class HandlerTests
     [Test]
     public async Task A_stuck_handler_drops_its_oldest_reports_each_episode_once_and_stalls_nobody()
     {
+        using var window = new WindowThread();
         await using Rig rig = await Rig.StartAsync();
-        Messages stuck = new(), other = new();
+        EmitterClient client = await rig.ConnectAsync(options => options with { SynchronizationContext = window });
+        Messages stuck = new();
+        Messages other = new();
         using var release = new SemaphoreSlim(0);
-        Subscription subscription = await rig.Admin.SubscribeAsync(rig.Key, rig.Root, async message =>
+        List<string> texts = Numbers.From(0, 200).ConvertAll(text => text.PadLeft(4000));
+        var roomForTen = new SubscribeOptions { MaxQueueBytes = 43_999 };
+        Subscription subscription = await client.SubscribeAsync(rig.Key, rig.Root, async message =>
         {
             stuck.Add(message);
             if (message.Text == "stick")
                 await release.WaitAsync(Wait.Limit);
-        }, new SubscribeOptions { MaxQueueBytes = 10 * (3 + rig.Root.Length + 96) });
-        await rig.Admin.SubscribeAsync(rig.Key, rig.Root, other.Add);
+        }, roomForTen);
+        await client.SubscribeAsync(rig.Key, rig.Root, other.Add);
         rig.Expect(EmitterErrorKind.MessagesDropped);
 
         for (int episode = 1; episode <= 2; episode++)
         {
             await rig.PublishAsync("", "stick");
             await stuck.WaitAsync((11 * episode) - 10);
-            await rig.PublishAsync("", Numbers.From(100, 200));
+            await rig.PublishAsync("", texts);
             await other.WaitAsync(201 * episode);
+            await Wait.UntilAsync(() => subscription.DroppedCount >= 190 * episode);
             release.Release();
 
+            // The episode is over when the last call has returned.
             await stuck.WaitAsync(11 * episode);
-            Assert.That(stuck.Texts[^10..], Is.EqualTo(Numbers.From(290, 10)));
+            await window.FinishPostedAsync();
+            Assert.That(stuck.Texts[^10..], Is.EqualTo(texts[^10..]));
             Assert.That(subscription.DroppedCount, Is.EqualTo(190 * episode));
             Assert.That(await rig.Errors.WaitAsync(episode), Has.Count.EqualTo(episode));
         }
@@ -128,26 +138,31 @@ public class HandlerTests
     {
         await using Rig rig = await Rig.StartAsync();
         EmitterClient client = await rig.ConnectAsync();
-        Messages got = new();
-        TaskCompletionSource release = new();
-        Subscription subscription = await client.SubscribeAsync(rig.Key, rig.Root, async message =>
+        Messages handled = new();
+        Messages read = new();
+        Recorder<int> readAhead = new();
+        await client.SubscribeAsync(rig.Key, rig.Root, read.Add);
+        await client.SubscribeAsync(rig.Key, rig.Root, async message =>
         {
-            await release.Task;
-            if (got.Count % 100 == 0)
+            // The handler is slow at first. Later it makes calls, and the client must read on for their answers.
+            if (handled.Count < 300)
+            {
+                await Task.Delay(1);
+                readAhead.Add(read.Count - handled.Count);
+            }
+            else if (handled.Count % 100 == 0)
+            {
                 await client.GetConnectionInfoAsync();
-            got.Add(message);
+            }
+            handled.Add(message);
         }, new SubscribeOptions { MaxQueueBytes = 5000, Overflow = OverflowPolicy.PauseConnection });
+        List<string> texts = Numbers.From(0, 900).ConvertAll(text => text.PadLeft(1000));
 
-        List<string> texts = Numbers.From(0, 600).ConvertAll(text => text.PadLeft(1000));
-        Task publishing = rig.PublishAsync("a", texts);
-        await Wait.UntilAsync(() => client.Core.Connection.Throttle.ShouldPause);
-        await Task.WhenAny(publishing, Task.Delay(1000));
-        Assert.That(subscription.Listener.Mailbox.Bytes, Is.LessThan(300_000));
-        release.SetResult();
+        await rig.PublishAsync("", texts);
 
-        await publishing;
-        await got.WaitAsync(600);
-        Assert.That(got.Texts.SequenceEqual(texts), Is.True);
+        await handled.WaitAsync(900);
+        Assert.That(handled.Texts.SequenceEqual(texts), Is.True);
+        Assert.That(readAhead.Items.Max(), Is.LessThan(300));
     }
 
     [Test]
@@ -186,7 +201,8 @@ public class HandlerTests
     public async Task An_unread_stream_is_bounded_like_a_handler()
     {
         await using Rig rig = await Rig.StartAsync();
-        Subscription<Message> stream = await rig.Admin.SubscribeAsync(rig.Key, rig.Root, new SubscribeOptions { MaxQueueBytes = 1 });
+        Subscription<Message> stream = await rig.Admin.SubscribeAsync(
+            rig.Key, rig.Below, new SubscribeOptions { MaxQueueBytes = 1 });
 
         await rig.PublishAsync("a", Numbers.From(0, 50));
         await Wait.UntilAsync(() => stream.DroppedCount == 49);

@@ -25,7 +25,8 @@ public class JsonTests
         await rig.Admin.PublishJsonAsync(rig.Key, rig.Root, Warm, ReadingJson.Default.Reading);
 
         await got.WaitAsync(2);
-        Assert.That(got.Texts, Is.EqualTo(["""{"deviceId":"d1","celsius":21.5}""", """{"DeviceId":"d1","Celsius":21.5}"""]));
+        Assert.That(got.Texts,
+            Is.EqualTo(["""{"deviceId":"d1","celsius":21.5}""", """{"DeviceId":"d1","Celsius":21.5}"""]));
     }
 
     [Test]
@@ -36,16 +37,21 @@ public class JsonTests
         Recorder<Message<Reading>> got = new();
         Subscription subscription = how switch
         {
-            "reflection" => await rig.Admin.SubscribeJsonAsync<Reading>(rig.Key, rig.Root, got.Add),
-            "generated" => await rig.Admin.SubscribeJsonAsync(rig.Key, rig.Root, got.Add, ReadingJson.Default.Reading),
-            "awaited" => await rig.Admin.SubscribeJsonAsync<Reading>(rig.Key, rig.Root, async message => got.Add(await Task.FromResult(message))),
-            _ => await rig.Admin.SubscribeJsonAsync<Reading>(rig.Key, rig.Root),
+            "reflection" => await rig.Admin.SubscribeJsonAsync<Reading>(rig.Key, rig.Below, got.Add),
+            "generated" => await rig.Admin.SubscribeJsonAsync(rig.Key, rig.Below, got.Add, ReadingJson.Default.Reading),
+            "awaited" => await rig.Admin.SubscribeJsonAsync<Reading>(
+                rig.Key, rig.Below, async message => got.Add(await Task.FromResult(message))),
+            _ => await rig.Admin.SubscribeJsonAsync<Reading>(rig.Key, rig.Below),
         };
         const string Json = """{"DEVICEID":"d1","celsius":21.5}""";
 
         await rig.PublishAsync("bad", "{", "null", "", """{"celsius":[]}""");
-        foreach (Encoding encoding in new[] { new UTF8Encoding(false), Encoding.UTF8, Encoding.Unicode, Encoding.BigEndianUnicode })
-            await rig.Admin.PublishAsync(rig.Key, rig.Root + "good", (byte[])[.. encoding.Preamble, .. encoding.GetBytes(Json)]);
+        Encoding[] encodings = [new UTF8Encoding(false), Encoding.UTF8, Encoding.Unicode, Encoding.BigEndianUnicode];
+        foreach (Encoding encoding in encodings)
+        {
+            byte[] payload = [.. encoding.Preamble, .. encoding.GetBytes(Json)];
+            await rig.Admin.PublishAsync(rig.Key, rig.Root + "good", payload);
+        }
         if (subscription is Subscription<Message<Reading>> stream)
             (await stream.Take(4).ToListAsync().AsTask().WaitAsync(Wait.Limit)).ForEach(got.Add);
 

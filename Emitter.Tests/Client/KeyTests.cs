@@ -13,18 +13,21 @@ public class KeyTests
             Numbers.From(0, 500).Select(n => rig.Admin.GenerateKeyAsync(rig.MasterKey, rig.Root + n, KeyAccess.Write)));
 
         Assert.That(made.Select(key => key.Channel), Is.EqualTo(Numbers.From(0, 500).Select(n => $"{rig.Root}{n}/")));
-        await Task.WhenAll(made.Select(key => rig.Admin.PublishAsync(key.Key, key.Channel, "x", Rig.Confirmed).AsTask()));
+        await Task.WhenAll(
+            made.Select(key => rig.Admin.PublishAsync(key.Key, key.Channel, "x", Rig.Confirmed).AsTask()));
     }
 
     [TestCase(KeyAccess.Read, 0, """ "type":"r","ttl":0""")]
     [TestCase(KeyAccess.Write | KeyAccess.Load, 0.2, """ "type":"wl","ttl":1""")]
     [TestCase(Rig.Everything | KeyAccess.Extend | KeyAccess.Execute, 3600, """ "type":"rwslpex","ttl":3600""")]
-    public async Task Permissions_and_ttl_go_out_as_the_broker_spells_them(KeyAccess access, double seconds, string fields)
+    public async Task Permissions_and_ttl_go_out_as_the_broker_spells_them(
+        KeyAccess access, double seconds, string fields)
     {
         await using var server = new ScriptedServer();
         await using EmitterClient client = await server.ConnectAsync();
 
-        Task<GeneratedKey> making = client.GenerateKeyAsync(Rig.UnknownKey, "a/#", access, TimeSpan.FromSeconds(seconds));
+        Task<GeneratedKey> making = client.GenerateKeyAsync(
+            Rig.UnknownKey, "a/#", access, TimeSpan.FromSeconds(seconds));
         Heard request = await server.NextAsync();
         await request.ReplyAsync($""" "status":200,"key":"{new string('k', 32)}","channel":"a/#/","future":[1] """);
 
@@ -42,18 +45,21 @@ public class KeyTests
 
         clock.Advance(TimeSpan.FromSeconds(62));
 
-        Assert.That((await Wait.FailureAsync(() => rig.Admin.PublishAsync(key, rig.Root, "late", Rig.Confirmed).AsTask())).Message,
-            Does.Contain("expired"));
+        EmitterException error = await Wait.FailureAsync(
+            () => rig.Admin.PublishAsync(key, rig.Root, "late", Rig.Confirmed).AsTask());
+        Assert.That(error.Message, Does.Contain("expired"));
     }
 
     [Test]
     public async Task A_channel_key_cannot_make_keys_and_the_error_says_what_can()
     {
         await using Rig rig = await Rig.StartAsync();
-        EmitterException error = await Wait.FailureAsync(() => rig.Admin.GenerateKeyAsync(rig.Key, rig.Root, KeyAccess.Read));
+        EmitterException error = await Wait.FailureAsync(
+            () => rig.Admin.GenerateKeyAsync(rig.Key, rig.Root, KeyAccess.Read));
 
         Assert.That(error.Status, Is.EqualTo(401));
-        Assert.That(error.ToString(), Does.Contain("generate a key").And.Contain("master key").And.Not.Contain(rig.Key.Reveal()));
+        Assert.That(error.ToString(),
+            Does.Contain("generate a key").And.Contain("master key").And.Not.Contain(rig.Key.Reveal()));
     }
 
     [Test]

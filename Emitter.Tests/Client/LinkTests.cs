@@ -20,7 +20,8 @@ public class LinkTests
         await plain.PublishAsync("end"u8.ToArray());
 
         Assert.That(await got.BeforeAsync("end"), Is.EqualTo(["1"]));
-        Assert.That(await rig.Admin.GetHistoryAsync(rig.Key, rig.Root).Select(message => message.Text).ToListAsync(), Is.EqualTo(["kept"]));
+        Assert.That(await rig.Admin.GetHistoryAsync(rig.Key, rig.Root).Select(message => message.Text).ToListAsync(),
+            Is.EqualTo(["kept"]));
         Assert.That((await rig.Admin.GetConnectionInfoAsync()).Links.Keys, Is.EquivalentTo(new[] { plain.Name, "s" }));
     }
 
@@ -32,7 +33,8 @@ public class LinkTests
         ChannelLink link = await rig.Admin.CreateLinkAsync(rig.Key, "uncovered");
 
         EmitterException publish = await Wait.FailureAsync(() => link.PublishAsync("x").AsTask());
-        EmitterException subscribe = await Wait.FailureAsync(() => rig.Admin.CreateLinkAsync(Rig.UnknownKey, rig.Root, _ => { }));
+        EmitterException subscribe = await Wait.FailureAsync(
+            () => rig.Admin.CreateLinkAsync(Rig.UnknownKey, rig.Root, _ => { }));
 
         Assert.That((publish.Status, publish.Channel, subscribe.Status), Is.EqualTo((401, "uncovered/", 401)));
     }
@@ -43,7 +45,7 @@ public class LinkTests
         await using Rig rig = await Rig.StartAsync();
         var named = new LinkOptions { Name = "x" };
         Messages got = new();
-        await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
+        await rig.Admin.SubscribeAsync(rig.Key, rig.Below, got.Add);
         ChannelLink first = await rig.Admin.CreateLinkAsync(rig.Key, rig.Root + "one", named);
 
         await Wait.FailureAsync<ArgumentException>(() => rig.Admin.CreateLinkAsync(rig.Key, rig.Root + "two", named));
@@ -60,7 +62,7 @@ public class LinkTests
         await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         Messages got = new();
-        await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
+        await rig.Admin.SubscribeAsync(rig.Key, rig.Below, got.Add);
         ChannelLink link = await client.CreateLinkAsync(rig.Key, rig.Root + "t");
 
         await proxy.OutageAsync(client, async () =>

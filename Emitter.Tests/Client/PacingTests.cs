@@ -25,11 +25,18 @@ public class PacingTests
     public async Task Switched_off_a_burst_draws_no_ping()
     {
         await using var server = new ScriptedServer();
-        await using EmitterClient client = await server.ConnectAsync(options => options with { BrokerFlushRate = 0 });
+        await using var controlServer = new ScriptedServer();
+        await using EmitterClient client = await server.ConnectAsync(
+            options => options with { BrokerFlushRate = 0, TimeProvider = new Clock() });
+        await using EmitterClient control = await controlServer.ConnectAsync();
 
         await server.Peer.SendAsync(Burst(500));
+        await RoundTripAsync(client, server);
+        await controlServer.Peer.SendAsync(Burst(500));
 
-        await Task.Delay(500);
+        // The control had its burst later, so by its ping the client's would be due.
+        await Wait.UntilAsync(() => controlServer.Pings > 0);
+        await RoundTripAsync(client, server);
         Assert.That(server.Pings, Is.Zero);
     }
 
@@ -37,7 +44,8 @@ public class PacingTests
     public async Task A_slow_device_sends_nothing_beyond_its_own_messages()
     {
         await using Rig rig = await Rig.StartOnLoopbackAsync();
-        (EmitterClient device, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
+        (EmitterClient device, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
+            options => options with { TimeProvider = new Clock() });
         Messages got = new();
         await device.SubscribeAsync(rig.Key, rig.Root + "in", got.Add);
         long before = proxy.BytesToBroker;
@@ -68,6 +76,13 @@ public class PacingTests
         }
 
         Assert.That(server.Pings, Is.LessThan(20));
+    }
+
+    private static async Task RoundTripAsync(EmitterClient client, ScriptedServer server)
+    {
+        Task publishing = client.PublishAsync(Rig.UnknownKey, "a", "x", Rig.Confirmed).AsTask();
+        await (await server.NextAsync()).AcknowledgeAsync();
+        await publishing;
     }
 
     private static byte[] Burst(int count) => WirePacket.Join(Enumerable.Repeat(WirePacket.Message("a/", "x"), count));

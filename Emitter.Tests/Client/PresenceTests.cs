@@ -35,7 +35,9 @@ public class PresenceTests(BrokerDialect dialect)
     public async Task A_parent_hears_its_subchannels_and_a_subchannel_does_not_hear_its_parent()
     {
         await using Rig rig = await StartAsync();
-        Recorder<PresenceEvent> room = await WatchAsync(rig, "room"), side = await WatchAsync(rig, "room/side");
+        rig.NeedsDefaultMatcher();
+        Recorder<PresenceEvent> room = await WatchAsync(rig, "room");
+        Recorder<PresenceEvent> side = await WatchAsync(rig, "room/side");
 
         await JoinAsync(rig, "top", "room");
         await JoinAsync(rig, "low", "room/side");
@@ -48,6 +50,7 @@ public class PresenceTests(BrokerDialect dialect)
     public async Task A_status_goes_to_its_caller_alone_and_leaves_a_watch_running()
     {
         await using Rig rig = await StartAsync();
+        rig.NeedsDefaultMatcher();
         Recorder<PresenceEvent> room = await WatchAsync(rig, "room");
 
         PresenceEvent empty = await rig.Admin.PresenceStatusAsync(rig.Key, rig.Root + "room");
@@ -64,7 +67,9 @@ public class PresenceTests(BrokerDialect dialect)
     public async Task Ending_one_watch_leaves_its_relative_working(string ended, string kept)
     {
         await using Rig rig = await StartAsync();
-        Recorder<PresenceEvent> silent = await WatchAsync(rig, ended), working = await WatchAsync(rig, kept);
+        rig.NeedsDefaultMatcher();
+        Recorder<PresenceEvent> silent = await WatchAsync(rig, ended);
+        Recorder<PresenceEvent> working = await WatchAsync(rig, kept);
 
         await rig.Admin.PresenceUnsubscribeAsync(rig.Root + ended);
         await JoinAsync(rig, "bob", "room/side");
@@ -79,7 +84,8 @@ public class PresenceTests(BrokerDialect dialect)
         await using Rig rig = await StartAsync();
         ChannelKey key = await rig.MakeKeyAsync(KeyAccess.ReadWrite);
 
-        EmitterException watch = await Wait.FailureAsync(() => rig.Admin.PresenceSubscribeAsync(key, rig.Root, _ => { }, ChangesOnly));
+        EmitterException watch = await Wait.FailureAsync(
+            () => rig.Admin.PresenceSubscribeAsync(key, rig.Root, _ => { }, ChangesOnly));
         EmitterException status = await Wait.FailureAsync(() => rig.Admin.PresenceStatusAsync(key, rig.Root));
 
         Assert.That(new[] { watch.Message, status.Message }, Has.All.Contain("Presence permission"));
@@ -105,7 +111,8 @@ public class PresenceTests(BrokerDialect dialect)
         return client;
     }
 
-    private static IEnumerable<string> Names(List<PresenceEvent> events) => events.Select(change => change.Who[0].Username);
+    private static IEnumerable<string> Names(List<PresenceEvent> events) =>
+        events.Select(change => change.Who[0].Username);
 
     private static async Task<Recorder<PresenceEvent>> WatchAsync(Rig rig, string channel)
     {

@@ -1,5 +1,4 @@
 using System.Globalization;
-using Emitter.Testing;
 using Emitter.Tests.Support;
 
 namespace Emitter.Tests.Client;
@@ -11,8 +10,10 @@ public class PublishSubscribeTests
     public async Task Messages_reach_wildcard_and_parent_handlers_only_where_they_match()
     {
         await using Rig rig = await Rig.StartAsync();
+        rig.NeedsDefaultMatcher();
         EmitterClient client = await rig.ConnectAsync();
-        Messages temperatures = new(), device = new();
+        Messages temperatures = new();
+        Messages device = new();
         await client.SubscribeAsync(rig.Key, rig.Root + "s/+/temp", temperatures.Add);
         await client.SubscribeAsync(rig.Key, rig.Root + "s/d1", device.Add);
 
@@ -30,6 +31,7 @@ public class PublishSubscribeTests
     public async Task With_the_default_matcher_a_final_hash_means_the_channel_and_all_below()
     {
         await using Rig rig = await Rig.StartAsync();
+        rig.NeedsDefaultMatcher();
         Messages got = new();
         Subscription subscription = await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a/#", got.Add);
 
@@ -43,9 +45,9 @@ public class PublishSubscribeTests
     [Test]
     public async Task The_mqtt_matcher_routes_by_exact_depth()
     {
-        await using Rig rig = await Rig.StartLocalAsync(
-            new() { Matcher = BrokerMatcher.Mqtt }, options => options with { Matcher = Matcher.Mqtt });
-        Messages exact = new(), below = new();
+        await using Rig rig = await Rig.StartAsync(Matcher.Mqtt);
+        Messages exact = new();
+        Messages below = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a", exact.Add);
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a/#", below.Add);
 
@@ -65,13 +67,14 @@ public class PublishSubscribeTests
         Messages got = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
         byte[] buffer = new byte[size];
+        var options = new PublishOptions { Delivery = delivery };
         List<byte[]> sent = [];
         List<Task> calls = [];
         for (int i = 0; i < 20; i++)
         {
             new Random(i).NextBytes(buffer);
             sent.Add([.. buffer]);
-            calls.Add(rig.Admin.PublishAsync(rig.Key, rig.Root, buffer, new PublishOptions { Delivery = delivery }).AsTask());
+            calls.Add(rig.Admin.PublishAsync(rig.Key, rig.Root, buffer, options).AsTask());
         }
         await Task.WhenAll(calls);
 
@@ -83,9 +86,10 @@ public class PublishSubscribeTests
     public async Task No_echo_skips_the_publisher_alone()
     {
         await using Rig rig = await Rig.StartAsync();
-        Messages own = new(), others = new();
-        await rig.Admin.SubscribeAsync(rig.Key, rig.Root, own.Add);
-        await (await rig.ConnectAsync()).SubscribeAsync(rig.Key, rig.Root, others.Add);
+        Messages own = new();
+        Messages others = new();
+        await rig.Admin.SubscribeAsync(rig.Key, rig.Below, own.Add);
+        await (await rig.ConnectAsync()).SubscribeAsync(rig.Key, rig.Below, others.Add);
 
         await rig.PublishAsync("a", Rig.Confirmed with { Echo = false }, "quiet é");
         await rig.PublishAsync("a", "end");
@@ -99,7 +103,8 @@ public class PublishSubscribeTests
     {
         await using Rig rig = await Rig.StartAsync();
         EmitterClient client = await rig.ConnectAsync();
-        Messages first = new(), second = new();
+        Messages first = new();
+        Messages second = new();
         Subscription one = await client.SubscribeAsync(rig.Key, rig.Root + "a", first.Add);
         Subscription two = await client.SubscribeAsync(rig.Key, rig.Root + "a", second.Add);
 
@@ -118,7 +123,8 @@ public class PublishSubscribeTests
     public async Task Unsubscribe_removes_every_handler_on_that_channel_and_no_other()
     {
         await using Rig rig = await Rig.StartAsync();
-        Messages removed = new(), kept = new();
+        Messages removed = new();
+        Messages kept = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a", removed.Add);
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a/", removed.Add);
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a/b", kept.Add);
@@ -136,13 +142,13 @@ public class PublishSubscribeTests
     {
         await using Rig rig = await Rig.StartAsync();
         EmitterClient client = await rig.ConnectAsync();
-        await client.SubscribeAsync(rig.Key, rig.Root, _ => { });
+        await client.SubscribeAsync(rig.Key, rig.Below, _ => { });
         int late = 0;
         for (int round = 0; round < 20; round++)
         {
             bool returned = false;
             TaskCompletionSource started = new(TaskCreationOptions.RunContinuationsAsynchronously);
-            Subscription subscription = await client.SubscribeAsync(rig.Key, rig.Root, _ =>
+            Subscription subscription = await client.SubscribeAsync(rig.Key, rig.Below, _ =>
             {
                 started.TrySetResult();
                 Thread.SpinWait(200);
@@ -162,10 +168,12 @@ public class PublishSubscribeTests
     public async Task A_refused_unsubscribe_still_silences_the_handler_and_its_channel_still_collides()
     {
         await using Rig rig = await Rig.StartAsync();
+        rig.NeedsBans();
         ChannelKey doomed = await rig.MakeKeyAsync();
-        Messages silenced = new(), witness = new();
+        Messages silenced = new();
+        Messages witness = new();
         await rig.Admin.SubscribeAsync(doomed, rig.Root + "a/b", silenced.Add);
-        await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a", witness.Add);
+        await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a/#", witness.Add);
         await rig.Admin.BanKeyAsync(rig.MasterKey, doomed);
 
         EmitterException error = await Wait.FailureAsync(() => rig.Admin.UnsubscribeAsync(rig.Root + "a/b"));
@@ -182,18 +190,21 @@ public class PublishSubscribeTests
     {
         await using Rig rig = await Rig.StartAsync();
         ChannelKey writeOnly = await rig.MakeKeyAsync(KeyAccess.Write);
-        Messages refused = new(), allowed = new();
+        Messages refused = new();
+        Messages allowed = new();
 
-        EmitterException error = await Wait.FailureAsync(() => rig.Admin.SubscribeAsync(writeOnly, rig.Root + "a/b", refused.Add));
+        EmitterException error = await Wait.FailureAsync(
+            () => rig.Admin.SubscribeAsync(writeOnly, rig.Root + "a/b", refused.Add));
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "b/a", _ => { });
-        await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a", allowed.Add);
+        await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a/#", allowed.Add);
         await rig.PublishAsync("a/b", "x");
         await allowed.WaitAsync(1);
 
         Assert.That((error.Kind, error.Status, error.IsTransient, error.Channel),
             Is.EqualTo((EmitterErrorKind.Refused, 401, false, rig.Root + "a/b/")));
         Assert.That(error.Message,
-            Does.Contain($"subscribe to '{rig.Root}a/b/'").And.Contain("Read permission").And.Not.Contain(writeOnly.Reveal()));
+            Does.Contain($"subscribe to '{rig.Root}a/b/'").And.Contain("Read permission"));
+        Assert.That(error.Message, Does.Not.Contain(writeOnly.Reveal()));
         Assert.That(refused.Items, Is.Empty);
     }
 
@@ -222,15 +233,18 @@ public class PublishSubscribeTests
     {
         await using Rig rig = await Rig.StartAsync();
         CultureInfo.CurrentCulture = new CultureInfo(culture);
-        EmitterClient client = await rig.ConnectAsync(options => options with { Endpoints = [$" {rig.Endpoint.ToUpperInvariant()} "] });
+        EmitterClient client = await rig.ConnectAsync(
+            options => options with { Endpoints = [$" {rig.Endpoint.ToUpperInvariant()} "] });
         ChannelKey everywhere = await rig.MakeKeyAsync(target: "emitters/#");
         string pasted = $"\uFEFF {everywhere.Reveal()}\r\n";
         Messages got = new();
         await client.SubscribeAsync(pasted, $"/emitters/{rig.Root}I", got.Add, new SubscribeOptions { Last = 1000 });
 
-        foreach (string channel in new[] { $"emitters/{rig.Root}I", $"emitters/{rig.Root}I/", $"/emitters/{rig.Root}I/" })
+        string[] spellings = [$"emitters/{rig.Root}I", $"emitters/{rig.Root}I/", $"/emitters/{rig.Root}I/"];
+        foreach (string channel in spellings)
             await client.PublishAsync(pasted, channel, "x", new PublishOptions { Ttl = TimeSpan.FromSeconds(1234.5) });
 
-        Assert.That((await got.WaitAsync(3)).Select(message => message.Channel), Is.All.EqualTo($"emitters/{rig.Root}I/"));
+        Assert.That((await got.WaitAsync(3)).Select(message => message.Channel),
+            Is.All.EqualTo($"emitters/{rig.Root}I/"));
     }
 }

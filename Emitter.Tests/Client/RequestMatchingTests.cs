@@ -1,3 +1,4 @@
+using Emitter.Tests.Broker.Support;
 using Emitter.Tests.Support;
 
 namespace Emitter.Tests.Client;
@@ -10,8 +11,10 @@ public class RequestMatchingTests
     {
         await using var server = new ScriptedServer();
         await using EmitterClient client = await server.ConnectAsync();
-        Task<ConnectionInfo> first = client.GetConnectionInfoAsync(), second = client.GetConnectionInfoAsync();
-        (Heard one, Heard two) = (await server.NextAsync(), await server.NextAsync());
+        Task<ConnectionInfo> first = client.GetConnectionInfoAsync();
+        Task<ConnectionInfo> second = client.GetConnectionInfoAsync();
+        Heard one = await server.NextAsync();
+        Heard two = await server.NextAsync();
 
         await two.ReplyAsync(""" "id":"two" """);
         await one.ReplyAsync(""" "id":"one" """);
@@ -24,8 +27,12 @@ public class RequestMatchingTests
     {
         var clock = new Clock();
         await using var server = new ScriptedServer();
-        await using EmitterClient client = await server.ConnectAsync(
-            options => options with { TimeProvider = clock, OperationTimeout = TimeSpan.FromSeconds(2) });
+        await using EmitterClient client = await server.ConnectAsync(options => options with
+        {
+            TimeProvider = clock,
+            OperationTimeout = TimeSpan.FromSeconds(2),
+            FlushTimeout = TimeSpan.FromHours(1),
+        });
         using var cancellation = new CancellationTokenSource();
         Task<ConnectionInfo> abandoned = client.GetConnectionInfoAsync(cancellation.Token);
         Heard old = await server.NextAsync();
@@ -42,7 +49,8 @@ public class RequestMatchingTests
             await heard.AcknowledgeAsync();
             return true;
         };
-        await Task.WhenAll(Enumerable.Range(0, 70_000).Select(_ => client.PublishAsync(Rig.UnknownKey, "a", "", Rig.Confirmed).AsTask()));
+        await Task.WhenAll(Enumerable.Range(0, 70_000)
+            .Select(_ => client.PublishAsync(Rig.UnknownKey, "a", "", Rig.Confirmed).AsTask()));
         server.Script = null;
         Task<ConnectionInfo> next = client.GetConnectionInfoAsync();
         Heard fresh = await server.NextAsync();
@@ -52,19 +60,21 @@ public class RequestMatchingTests
         Assert.That((await next).Id, Is.EqualTo("own"));
         Assert.That(ids, Has.Count.EqualTo(65_534));
         Assert.That(ids.Overlaps([0, old.Id]), Is.False);
-        await Wait.UntilAsync(() => client.Core.Connection.Queue is { Bytes: 0, AwaitsAnswer: false });
+
+        // The clock stands still, so the flush ends only if nothing is left in the queue.
+        await client.DisconnectAsync().WaitAsync(Wait.Limit);
         Assert.That(server.Errors.Items, Is.Empty);
-        if (cancel)
-            Assert.That(ending, Is.InstanceOf<OperationCanceledException>());
-        else
-            Assert.That(ending is EmitterException { Kind: EmitterErrorKind.Timeout, IsTransient: true, MayHaveBeenSent: true });
+        Assert.That(cancel
+            ? ending is OperationCanceledException
+            : ending is EmitterException { Kind: EmitterErrorKind.Timeout, IsTransient: true, MayHaveBeenSent: true });
     }
 
     [Test]
     public async Task An_acknowledgement_without_the_reply_fails_at_once_and_says_why()
     {
         await using var server = new ScriptedServer();
-        await using EmitterClient client = await server.ConnectAsync(options => options with { TimeProvider = new Clock() });
+        await using EmitterClient client = await server.ConnectAsync(
+            options => options with { TimeProvider = new Clock() });
         Task<GeneratedKey> making = client.GenerateKeyAsync(Rig.UnknownKey, "a", KeyAccess.Read);
 
         await (await server.NextAsync()).AcknowledgeAsync();
@@ -100,10 +110,15 @@ public class RequestMatchingTests
 
         Task<GeneratedKey> making = client.GenerateKeyAsync(Rig.UnknownKey, "a", KeyAccess.Read);
         Task<PresenceEvent> asking = client.PresenceStatusAsync(Rig.UnknownKey, "a");
-        (Heard keygen, Heard presence) = (await server.NextAsync(), await server.NextAsync());
-        await keygen.SendAsync("emitter/keygen/", $$"""{"req":{{keygen.Id}},"status":200,"key":"{{new string('f', 32)}}","channel":"a/"}""");
+        Heard keygen = await server.NextAsync();
+        Heard presence = await server.NextAsync();
+        await keygen.SendAsync(
+            "emitter/keygen/",
+            $$"""{"req":{{keygen.Id}},"status":200,"key":"{{new string('f', 32)}}","channel":"a/"}""");
         await keygen.SendAsync("emitter/error/", $$"""{"req":{{keygen.Id}},"status":401,"message":"forged"}""");
-        await keygen.SendAsync("emitter/presence/", $$"""{"req":{{presence.Id}},"event":"status","channel":"a/","who":[{"id":"forged"}]}""");
+        await keygen.SendAsync(
+            "emitter/presence/",
+            $$"""{"req":{{presence.Id}},"event":"status","channel":"a/","who":[{"id":"forged"}]}""");
         await keygen.ReplyAsync($""" "status":200,"key":"{new string('r', 32)}","channel":"a/" """);
         await presence.ReplyAsync(""" "event":"status","channel":"a/","who":[] """);
         await keygen.SendAsync("b/", "end");
@@ -122,10 +137,12 @@ public class RequestMatchingTests
         await rig.Admin.SubscribeAsync(all, "+/presence", _ => { });
         await rig.Admin.PresenceSubscribeAsync(all, "room", events.Add, new PresenceOptions { InitialStatus = false });
 
-        using Broker.Support.WireClient publisher = await Broker.Support.WireClient.ConnectAsync(rig.Endpoint);
+        using WireClient publisher = await WireClient.ConnectAsync(rig.Endpoint);
         await publisher.PublishAsync(
-            $"{all.Reveal()}/emitter/presence/", """{"time":1,"event":"subscribe","channel":"room/","who":{"id":"X","username":"forged"}}""");
-        await (await rig.ConnectAsync(options => options with { Username = "real" })).SubscribeAsync(all, "room", _ => { });
+            $"{all.Reveal()}/emitter/presence/",
+            """{"time":1,"event":"subscribe","channel":"room/","who":{"id":"X","username":"forged"}}""");
+        EmitterClient real = await rig.ConnectAsync(options => options with { Username = "real" });
+        await real.SubscribeAsync(all, "room", _ => { });
 
         Assert.That((await events.WaitAsync(1)).Select(change => change.Who[0].Username), Is.EqualTo(["real"]));
         Assert.That((await rig.ExpectAsync(EmitterErrorKind.Incomplete)).Message, Does.Contain("withheld"));

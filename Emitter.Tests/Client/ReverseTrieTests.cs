@@ -6,37 +6,39 @@ namespace Emitter.Tests.Client;
 [Parallelizable(ParallelScope.All)]
 public class ReverseTrieTests
 {
-    private static readonly Gen<string> Channels = Gen.OneOf("a", "b", "ab", "A").Array[1, 4].Select(levels => string.Join('/', levels) + "/");
+    private static readonly Gen<string> Channels = Gen.OneOf("a", "b", "ab", "A").Array[1, 4].Select(
+        levels => string.Join('/', levels) + "/");
 
     [Test]
     public void Agrees_with_a_naive_matcher_through_adds_and_removes([Values] Matcher matcher)
     {
-        Gen<string> filters = Gen.Select(Gen.OneOf("a", "b", "ab", "+").Array[1, 4], Gen.Bool,
-            (levels, hash) => string.Join('/', hash && matcher == Matcher.Mqtt ? [.. levels[..^1], "#"] : levels) + "/");
-        Gen.Select(Gen.Select(filters, Gen.Bool).Array[0, 20], Channels.Array[1, 10], filters).Sample((entries, channels, probe) =>
+        Gen<string> filters = Gen.Select(Gen.OneOf("a", "b", "ab", "+").Array[1, 4], Gen.Bool, (levels, hash) =>
+            string.Join('/', hash && matcher == Matcher.Mqtt ? [.. levels[..^1], "#"] : levels) + "/");
+        Gen<Entry[]> entries = Gen.Select(filters, Gen.Bool, (filter, stays) => new Entry(filter, stays)).Array[0, 20];
+
+        Gen.Select(entries, Channels.Array[1, 10], filters).Sample((added, channels, probe) =>
         {
-            var trie = new ReverseTrie<Tuple<int>>(matcher);
-            var held = entries.Select((entry, i) => (Filter: entry.Item1, Stays: entry.Item2, Value: Tuple.Create(i))).ToList();
-            held.ForEach(entry => trie.Add(entry.Filter, entry.Value));
-            Assert.That(
-                held.Where(entry => !entry.Stays).All(entry => trie.Remove(entry.Filter, entry.Value) && !trie.Remove(entry.Filter, entry.Value)),
-                Is.True);
-            held.RemoveAll(entry => !entry.Stays);
+            var trie = new ReverseTrie<Entry>(matcher);
+            foreach (Entry entry in added)
+                trie.Add(entry.Filter, entry);
+            foreach (Entry entry in added.Where(entry => !entry.Stays))
+            {
+                Assert.That(trie.Remove(entry.Filter, entry), Is.True);
+                Assert.That(trie.Remove(entry.Filter, entry), Is.False);
+            }
+            Entry[] held = [.. added.Where(entry => entry.Stays)];
 
             foreach (string channel in channels)
             {
-                List<Tuple<int>> matches = [];
+                List<Entry> matches = [];
                 trie.Match(channel, matches);
-                Assert.That(
-                    matches.Order().SequenceEqual(held.Where(entry => Naive(entry.Filter, channel, matcher)).Select(entry => entry.Value)),
-                    Is.True);
+                IEnumerable<Entry> expected = held.Where(entry => Naive(entry.Filter, channel, matcher));
+                Assert.That(matches.OrderBy(entry => Array.IndexOf(held, entry)).SequenceEqual(expected), Is.True);
                 if (matches.Count > 0 && Naive(probe, channel, matcher))
                     Assert.That(trie.MayOverlap(probe), Is.True);
             }
 
-            int prefixes = held.SelectMany(
-                entry =>
-                    Enumerable.Range(0, entry.Filter.Length).Where(i => entry.Filter[i] == '/').Select(i => entry.Filter[..i])).Distinct().Count();
+            int prefixes = held.SelectMany(entry => Prefixes(entry.Filter)).Distinct().Count();
             Assert.That(trie.NodeCount, Is.EqualTo(prefixes), "empty nodes are pruned");
         }, iter: 2000, threads: 1);
     }
@@ -64,7 +66,8 @@ public class ReverseTrieTests
         trie.Add("a/b/c/", "steady");
         Task[] writers = [.. Enumerable.Range(0, 2).Select(writer => Task.Factory.StartNew(() =>
         {
-            string[] filters = [.. Enumerable.Range(0, 2000).Select(i => $"a/{writer}-{i}/"), "a/", "a/+/c/", "a/b/", "a/b/c/"];
+            string[] filters =
+                [.. Enumerable.Range(0, 2000).Select(i => $"a/{writer}-{i}/"), "a/", "a/+/c/", "a/b/", "a/b/c/"];
             for (int round = 0; round < 10; round++)
             {
                 Array.ForEach(filters, filter => trie.Add(filter, filter));
@@ -73,8 +76,10 @@ public class ReverseTrieTests
         }, TaskCreationOptions.LongRunning))];
 
         int wrong = 0;
-        for (List<string> matches = []; !writers.All(writer => writer.IsCompleted); matches.Clear())
+        List<string> matches = [];
+        while (!writers.All(writer => writer.IsCompleted))
         {
+            matches.Clear();
             trie.Match("a/b/c/", matches);
             wrong += matches.Count(value => value == "steady") == 1 ? 0 : 1;
         }
@@ -83,10 +88,24 @@ public class ReverseTrieTests
         Assert.That((wrong, trie.NodeCount), Is.EqualTo((0, 3)));
     }
 
+    private static IEnumerable<string> Prefixes(string filter) =>
+        Enumerable.Range(0, filter.Length).Where(i => filter[i] == '/').Select(i => filter[..i]);
+
     private static bool Naive(string filter, string channel, Matcher matcher)
     {
-        string[] wanted = filter.TrimEnd('/').Split('/'), levels = channel.TrimEnd('/').Split('/');
-        bool deepEnough = matcher == Matcher.Emitter || wanted[^1] == "#" ? levels.Length >= wanted.Length : levels.Length == wanted.Length;
+        string[] wanted = filter.TrimEnd('/').Split('/');
+        string[] levels = channel.TrimEnd('/').Split('/');
+        bool coversBelow = matcher == Matcher.Emitter || wanted[^1] == "#";
+        bool deepEnough = coversBelow ? levels.Length >= wanted.Length : levels.Length == wanted.Length;
         return deepEnough && wanted.Zip(levels).All(pair => pair.First is "+" or "#" || pair.First == pair.Second);
+    }
+
+    private sealed class Entry(string filter, bool stays)
+    {
+        public string Filter => filter;
+
+        public bool Stays => stays;
+
+        public override string ToString() => stays ? filter : $"{filter} (removed)";
     }
 }

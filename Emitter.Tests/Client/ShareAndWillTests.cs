@@ -12,10 +12,12 @@ public class ShareAndWillTests
     {
         await using Rig rig = await Rig.StartAsync();
         ChannelKey key = await rig.MakeKeyAsync(target: $"$share/workers/{rig.Root}#");
-        Messages first = new(), second = new();
+        Messages first = new();
+        Messages second = new();
         EmitterClient client = await rig.ConnectAsync();
         await client.SubscribeAsync(key, rig.Root + "jobs", first.Add, Workers);
-        await (onOneClient ? client : await rig.ConnectAsync()).SubscribeAsync(key, $"$share/workers/{rig.Root}jobs", second.Add);
+        EmitterClient secondClient = onOneClient ? client : await rig.ConnectAsync();
+        await secondClient.SubscribeAsync(key, $"$share/workers/{rig.Root}jobs", second.Add);
 
         await rig.PublishAsync("jobs", Numbers.From(1000, 1000));
 
@@ -45,7 +47,8 @@ public class ShareAndWillTests
     public async Task A_key_for_the_plain_channel_is_told_the_target_that_it_needs()
     {
         await using Rig rig = await Rig.StartAsync();
-        EmitterException error = await Wait.FailureAsync(() => rig.Admin.SubscribeAsync(rig.Key, rig.Root + "jobs", _ => { }, Workers));
+        EmitterException error = await Wait.FailureAsync(
+            () => rig.Admin.SubscribeAsync(rig.Key, rig.Root + "jobs", _ => { }, Workers));
         Assert.That(error.Message, Does.Contain($"a target that covers '$share/workers/{rig.Root}jobs/'"));
     }
 
@@ -54,7 +57,7 @@ public class ShareAndWillTests
     {
         await using Rig rig = await Rig.StartAsync();
         Messages got = new();
-        await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
+        await rig.Admin.SubscribeAsync(rig.Key, rig.Below, got.Add);
         EmitterClient device = await rig.ConnectAsync(
             options => options with { Will = new LastWill(rig.Key, rig.Root + "gone", "d1") { Retain = true } });
 

@@ -1,4 +1,5 @@
 using System.Net;
+using System.Net.NetworkInformation;
 using System.Net.Sockets;
 using Emitter.Testing;
 using Emitter.Tests.Broker.Support;
@@ -18,9 +19,10 @@ public class TransportTests
     [TestCase("wss://localhost:{0}/mqtt")]
     public async Task Each_transport_carries_a_burst_and_reconnects(string form)
     {
-        Assume.That(!form.Contains('[') || HasIPv6Loopback());
+        Assume.That(!form.Contains('[') || HasIPv6Loopback(), "This machine has no IPv6 loopback address.");
         bool secure = form.Contains("s://") && !form.StartsWith("ws:", StringComparison.Ordinal);
-        await using LocalBroker broker = await LocalBroker.StartAsync(new() { Certificate = secure ? Localhost : null });
+        await using LocalBroker broker = await LocalBroker.StartAsync(
+            new() { Certificate = secure ? Localhost : null });
         await using var client = new EmitterClient(
             new EmitterOptions { Endpoints = [form.Replace("{0}", $"{broker.Port}")], Tls = secure ? Trusting : null });
         Recorder<ConnectionStateChange> states = new();
@@ -45,19 +47,22 @@ public class TransportTests
     {
         await using LocalBroker broker = await LocalBroker.StartAsync(new() { Certificate = Localhost });
 
-        Assert.That(await FailureAsync($"{scheme}://localhost:{broker.Port}"), Does.Contain("not trusted").And.Contain("CertificateAuthority"));
-        Assert.That(await FailureAsync($"{scheme}://localhost:{broker.Port}", new() { CertificateAuthority = Certificates.Authority("Other") }),
-            Does.Contain("not trusted"));
-        Assert.That(await FailureAsync($"{scheme}://127.0.0.1:{broker.Port}", Trusting), Does.Contain("not for the name '127.0.0.1'"));
+        Assert.That(await FailureAsync($"{scheme}://localhost:{broker.Port}"),
+            Does.Contain("not trusted").And.Contain("CertificateAuthority"));
+        var other = new TlsOptions { CertificateAuthority = Certificates.Authority("Other") };
+        Assert.That(await FailureAsync($"{scheme}://localhost:{broker.Port}", other), Does.Contain("not trusted"));
+        Assert.That(await FailureAsync($"{scheme}://127.0.0.1:{broker.Port}", Trusting),
+            Does.Contain("not for the name '127.0.0.1'"));
     }
 
     [Test]
     public async Task A_client_certificate_is_presented([Values("mqtts", "wss")] string scheme)
     {
-        await using LocalBroker broker = await LocalBroker.StartAsync(new() { Certificate = Localhost, ClientCertificateAuthority = Authority });
+        await using LocalBroker broker = await LocalBroker.StartAsync(
+            new() { Certificate = Localhost, ClientCertificateAuthority = Authority });
         string endpoint = $"{scheme}://localhost:{broker.Port}";
-        await using var client = new EmitterClient(
-            new EmitterOptions { Endpoints = [endpoint], Tls = Trusting with { ClientCertificate = Certificates.Issue(Authority, "device") } });
+        TlsOptions device = Trusting with { ClientCertificate = Certificates.Issue(Authority, "device") };
+        await using var client = new EmitterClient(new EmitterOptions { Endpoints = [endpoint], Tls = device });
 
         await client.ConnectAsync();
 
@@ -82,9 +87,11 @@ public class TransportTests
         await using var guarded = new ScriptedServer { ConnectAnswer = [0x20, 2, 0, 5] };
         await using var web = new ScriptedServer { ConnectAnswer = "HTTP/1.1 400 Bad Request\r\n\r\n"u8.ToArray() };
 
-        await using var client = new EmitterClient(new EmitterOptions { Endpoints = [standard.Endpoint], Reconnect = false });
+        await using var client = new EmitterClient(
+            new EmitterOptions { Endpoints = [standard.Endpoint], Reconnect = false });
         Task connecting = client.ConnectAsync();
-        ConnectionStateChange end = await client.WatchStateAsync().FirstAsync(change => change.State == ConnectionState.Disconnected);
+        ConnectionStateChange end = await client.WatchStateAsync().FirstAsync(
+            change => change.State == ConnectionState.Disconnected);
         await connecting.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
 
         Assert.That(end.Cause.Message, Does.Contain("not Emitter"));
@@ -101,8 +108,11 @@ public class TransportTests
         await using var client = new EmitterClient(new EmitterOptions
         {
             Endpoints = [$"ws://localhost:{broker.Port}/some/path"],
-            WebSocket =
-                new() { Proxy = new Uri($"http://{proxy.LocalEndpoint}"), Headers = new Dictionary<string, string> { ["X-Fleet"] = "north" } },
+            WebSocket = new()
+            {
+                Proxy = new Uri($"http://{proxy.LocalEndpoint}"),
+                Headers = new Dictionary<string, string> { ["X-Fleet"] = "north" },
+            },
             Reconnect = false,
         });
 
@@ -114,7 +124,8 @@ public class TransportTests
         using var outer = new TcpClient();
         await outer.ConnectAsync(IPAddress.Loopback, broker.Port);
         await outer.GetStream().WriteAsync(System.Text.Encoding.ASCII.GetBytes(upgrade));
-        Task.WhenAll(inner.GetStream().CopyToAsync(outer.GetStream()), outer.GetStream().CopyToAsync(inner.GetStream())).IgnoreFailure();
+        inner.GetStream().CopyToAsync(outer.GetStream()).IgnoreFailure();
+        outer.GetStream().CopyToAsync(inner.GetStream()).IgnoreFailure();
         await connecting;
 
         Assert.That(tunnel, Does.StartWith($"CONNECT localhost:{broker.Port}"));
@@ -125,18 +136,24 @@ public class TransportTests
     private static async Task<string> ReadHeadAsync(Stream stream)
     {
         string head = "";
-        for (byte[] one = new byte[1]; !head.EndsWith("\r\n\r\n", StringComparison.Ordinal); head += (char)one[0])
+        byte[] one = new byte[1];
+        while (!head.EndsWith("\r\n\r\n", StringComparison.Ordinal))
+        {
             await stream.ReadExactlyAsync(one).AsTask().WaitAsync(Wait.Limit);
+            head += (char)one[0];
+        }
         return head;
     }
 
     // On a frozen clock, so that only a prompt failure can end the call.
     private static async Task<string> FailureAsync(string endpoint, TlsOptions tls = null)
     {
-        await using var client = new EmitterClient(new EmitterOptions { Endpoints = [endpoint], Tls = tls, TimeProvider = new Clock() });
+        await using var client = new EmitterClient(
+            new EmitterOptions { Endpoints = [endpoint], Tls = tls, TimeProvider = new Clock() });
         return (await Wait.FailureAsync(() => client.ConnectAsync())).Message;
     }
 
-    private static bool HasIPv6Loopback() => System.Net.NetworkInformation.NetworkInterface.GetAllNetworkInterfaces()
-        .Any(adapter => adapter.GetIPProperties().UnicastAddresses.Any(unicast => unicast.Address.Equals(IPAddress.IPv6Loopback)));
+    private static bool HasIPv6Loopback() => NetworkInterface.GetAllNetworkInterfaces()
+        .SelectMany(adapter => adapter.GetIPProperties().UnicastAddresses)
+        .Any(unicast => unicast.Address.Equals(IPAddress.IPv6Loopback));
 }

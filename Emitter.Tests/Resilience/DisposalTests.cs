@@ -32,7 +32,8 @@ public class DisposalTests
         await using Rig rig = await Rig.StartLocalAsync();
         EmitterClient client = await rig.ConnectAsync(options => options with { TimeProvider = clock });
         Messages got = new();
-        Subscription subscription = await client.SubscribeAsync(rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { CatchUp = true });
+        Subscription subscription = await client.SubscribeAsync(
+            rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { CatchUp = true });
         PresenceRoster roster = await client.TrackPresenceAsync(rig.Key, rig.Root + "a");
         await (await client.CreateLinkAsync(rig.Key, rig.Root + "a")).PublishAsync("x");
         await got.WaitAsync(1);
@@ -55,7 +56,8 @@ public class DisposalTests
     {
         var clock = new Clock();
         await using var server = new ScriptedServer { ConnectAnswer = null };
-        var client = new EmitterClient(new EmitterOptions { Endpoints = [server.Endpoint], TimeProvider = clock, RetryFirstConnect = true });
+        var client = new EmitterClient(
+            new EmitterOptions { Endpoints = [server.Endpoint], TimeProvider = clock, RetryFirstConnect = true });
         Task connecting = client.ConnectAsync();
         Task subscribing = client.SubscribeAsync(Rig.UnknownKey, "a", _ => { });
         await Wait.UntilAsync(() => server.Connections == 1);
@@ -73,7 +75,8 @@ public class DisposalTests
     {
         await using Rig rig = await Rig.StartAsync();
         EmitterClient client = await rig.ConnectAsync();
-        TaskCompletionSource<bool> disposed = new(), never = new();
+        TaskCompletionSource<bool> disposed = new();
+        TaskCompletionSource<bool> never = new();
         client.Error += (_, _) => disposed.TrySetResult(client.DisposeAsync().AsTask().Wait(Wait.Limit));
         Messages stuck = new();
         await client.SubscribeAsync(rig.Key, rig.Root + "stuck", async message =>
@@ -93,7 +96,8 @@ public class DisposalTests
     }
 
     [Test]
-    public async Task Disposing_amid_eight_publishers_over_tls_delivers_every_publish_that_returned([Values("mqtts", "wss")] string scheme)
+    public async Task Disposing_amid_eight_publishers_over_tls_delivers_every_publish_that_returned(
+        [Values("mqtts", "wss")] string scheme)
     {
         var clock = new Clock();
         await using Rig rig = await Rig.StartLocalAsync(
@@ -106,7 +110,8 @@ public class DisposalTests
             MaxSendQueueBytes = 100_000,
             FlushTimeout = Wait.Limit,
         });
-        int received = 0, returned = 0;
+        int received = 0;
+        int returned = 0;
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root, _ => Interlocked.Increment(ref received));
         Task[] publishers = [.. Enumerable.Range(0, 8).Select(i => Task.Run(async () =>
         {
@@ -125,7 +130,8 @@ public class DisposalTests
             Assert.That(await Wait.FailureAsync<Exception>(() => publisher),
                 Is.InstanceOf<ObjectDisposedException>().Or.InstanceOf<EmitterException>());
         }
-        await Wait.UntilAsync(() => Volatile.Read(ref received) == returned && rig.Broker.ConnectionCount == 1 && clock.LiveTimers == 0);
+        await Wait.UntilAsync(() => Volatile.Read(ref received) == returned);
+        await Wait.UntilAsync(() => rig.Broker.ConnectionCount == 1 && clock.LiveTimers == 0);
     }
 
     private static void Collect()

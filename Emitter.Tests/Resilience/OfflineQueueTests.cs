@@ -17,8 +17,8 @@ public class OfflineQueueTests
 
         await proxy.OutageAsync(client, () =>
         {
-            calls = [.. Numbers.From(0, 10_000).Select(
-                (text, i) => client.PublishAsync(rig.Key, rig.Root, text, i % 100 == 0 ? Rig.Confirmed : null).AsTask())];
+            calls = [.. Numbers.From(0, 10_000).Select((text, i) =>
+                client.PublishAsync(rig.Key, rig.Root, text, i % 100 == 0 ? Rig.Confirmed : null).AsTask())];
             Assert.That(calls.Count(call => call.IsCompletedSuccessfully), Is.EqualTo(9900));
             return Task.CompletedTask;
         });
@@ -40,14 +40,16 @@ public class OfflineQueueTests
         await proxy.GoDownAsync(client);
         using var cancellation = new CancellationTokenSource();
 
-        Task cancelled = client.PublishAsync(rig.Key, rig.Root, "cancelled", Rig.Confirmed, cancellation.Token).AsTask();
+        Task cancelled =
+            client.PublishAsync(rig.Key, rig.Root, "cancelled", Rig.Confirmed, cancellation.Token).AsTask();
         Task expired = client.PublishAsync(rig.Key, rig.Root, "expired", Rig.Confirmed).AsTask();
         await client.PublishAsync(rig.Key, rig.Root, "kept".PadRight(700));
         Task overflow = client.PublishAsync(rig.Key, rig.Root, "overflow".PadRight(700)).AsTask();
         await cancellation.CancelAsync();
         Assert.That(overflow.IsCompleted, Is.False);
         clock.Advance(client.Options.OperationTimeout);
-        (EmitterException full, EmitterException late) = (await Wait.FailureAsync(() => overflow), await Wait.FailureAsync(() => expired));
+        EmitterException full = await Wait.FailureAsync(() => overflow);
+        EmitterException late = await Wait.FailureAsync(() => expired);
 
         Task waiting = client.PublishAsync(rig.Key, rig.Root, "waited".PadRight(700)).AsTask();
         proxy.Refusing = false;
@@ -97,7 +99,8 @@ public class OfflineQueueTests
     }
 
     [Test]
-    public async Task Disposing_offline_sends_the_queue_if_the_broker_returns_and_otherwise_says_what_was_lost([Values] bool returns)
+    public async Task Disposing_offline_sends_the_queue_if_the_broker_returns_and_otherwise_says_what_was_lost(
+        [Values] bool returns)
     {
         await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
@@ -120,6 +123,7 @@ public class OfflineQueueTests
             return;
         }
         Assert.That((await Wait.FailureAsync(() => confirmed)).Message, Does.Contain("Nothing was sent"));
-        Assert.That((await rig.ExpectAsync(EmitterErrorKind.MessagesDropped)).Message, Does.Contain("2 queued messages"));
+        Assert.That((await rig.ExpectAsync(EmitterErrorKind.MessagesDropped)).Message,
+            Does.Contain("2 queued messages"));
     }
 }

@@ -42,7 +42,8 @@ public class ReconnectTests
             ReconnectDelay = TimeSpan.FromSeconds(1),
             MaxReconnectDelay = TimeSpan.FromSeconds(8),
         });
-        List<TimeSpan> Delays() => clock.Created.Items.FindAll(due => due > TimeSpan.Zero && due <= TimeSpan.FromSeconds(8));
+        List<TimeSpan> Delays() =>
+            clock.Created.Items.FindAll(due => due > TimeSpan.Zero && due <= TimeSpan.FromSeconds(8));
 
         await proxy.GoDownAsync(client);
         int[] ceilings = [1, 2, 4, 8, 8, 8];
@@ -57,21 +58,24 @@ public class ReconnectTests
     }
 
     [Test]
-    public async Task An_explicit_disconnect_stays_disconnected_and_connecting_again_restores([Values] bool duringOutage)
+    public async Task An_explicit_disconnect_stays_disconnected_and_connecting_again_restores(
+        [Values] bool duringOutage)
     {
         var clock = new Clock();
         await using Rig rig = await Rig.StartOnLoopbackAsync();
-        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock });
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
+            options => options with { TimeProvider = clock });
         Messages got = new();
-        await client.SubscribeAsync(rig.Key, rig.Root, got.Add);
+        await client.SubscribeAsync(rig.Key, rig.Below, got.Add);
         if (duringOutage)
             await proxy.GoDownAsync(client);
 
         await client.DisconnectAsync();
         proxy.Refusing = false;
-        Assert.That((client.State, clock.LiveTimers), Is.EqualTo((Disconnected, 0)));
+        await Wait.UntilAsync(() => clock.LiveTimers == 0);
         clock.Advance(TimeSpan.FromHours(1));
-        Assert.That((await Wait.FailureAsync(() => client.GetConnectionInfoAsync())).Kind, Is.EqualTo(EmitterErrorKind.NotConnected));
+        EmitterException error = await Wait.FailureAsync(() => client.GetConnectionInfoAsync());
+        Assert.That((client.State, error.Kind), Is.EqualTo((Disconnected, EmitterErrorKind.NotConnected)));
 
         await Task.WhenAll(client.ConnectAsync(), client.ConnectAsync());
         await rig.PublishAsync("a", "x");
@@ -83,8 +87,10 @@ public class ReconnectTests
     public async Task The_first_connect_fails_naming_each_endpoint_unless_told_to_keep_trying()
     {
         await using Rig rig = await Rig.StartOnLoopbackAsync();
-        FaultProxy first = rig.Own(await FaultProxy.StartAsync(rig.Endpoint)), second = rig.Own(await FaultProxy.StartAsync(rig.Endpoint));
-        first.Refusing = second.Refusing = true;
+        FaultProxy first = rig.Own(await FaultProxy.StartAsync(rig.Endpoint));
+        FaultProxy second = rig.Own(await FaultProxy.StartAsync(rig.Endpoint));
+        first.Refusing = true;
+        second.Refusing = true;
         Messages got = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
 
@@ -93,7 +99,8 @@ public class ReconnectTests
         Assert.That(error.Message, Does.Contain(first.Endpoint).And.Contain(second.Endpoint));
         Assert.That(error.IsTransient, Is.True);
 
-        EmitterClient device = rig.Create(options => options with { Endpoints = [first.Endpoint], RetryFirstConnect = true });
+        EmitterClient device = rig.Create(
+            options => options with { Endpoints = [first.Endpoint], RetryFirstConnect = true });
         Task connecting = device.ConnectAsync();
         await device.PublishAsync(rig.Key, rig.Root, "booted offline");
         await Wait.UntilAsync(() => first.AcceptedCount > 3);
@@ -107,7 +114,8 @@ public class ReconnectTests
     {
         var clock = new Clock();
         await using var server = new ScriptedServer { ConnectAnswer = null };
-        await using var client = new EmitterClient(new EmitterOptions { Endpoints = [server.Endpoint], TimeProvider = clock });
+        await using var client = new EmitterClient(
+            new EmitterOptions { Endpoints = [server.Endpoint], TimeProvider = clock });
         using var cancellation = new CancellationTokenSource();
         Task connecting = client.ConnectAsync(cancellation.Token);
         await Wait.UntilAsync(() => server.Connections == 1);
@@ -118,7 +126,8 @@ public class ReconnectTests
             clock.Advance(client.Options.ConnectTimeout);
 
         Exception error = await Wait.FailureAsync<Exception>(() => connecting);
-        Assert.That(error, cancel ? Is.InstanceOf<OperationCanceledException>() : Has.Message.Contains("no answer within 10 s"));
+        Assert.That(error,
+            cancel ? Is.InstanceOf<OperationCanceledException>() : Has.Message.Contains("no answer within 10 s"));
         Assert.That(client.State, Is.EqualTo(Disconnected));
         await Wait.UntilAsync(() => server.OpenConnections == 0);
     }
@@ -128,29 +137,12 @@ public class ReconnectTests
     {
         var clock = new Clock();
         await using Rig rig = await Rig.StartOnLoopbackAsync();
-        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with
-        {
-            TimeProvider = clock,
-            OperationTimeout = TimeSpan.FromHours(1),
-            FlushTimeout = TimeSpan.Zero,
-        });
-        await client.PublishAsync(rig.Key, rig.Root, "trusted");
-        proxy.Frozen = true;
+        EmitterClient client = await ConnectAndFreezeAsync(rig, clock);
 
         for (int second = 0; second < 41; second++)
         {
-            if (whilePublishing && second == 0)
-            {
-                while (client.PublishAsync(rig.Key, rig.Root, new byte[60_000]).AsTask() is var call && call.IsCompleted)
-                    await call;
-                long queued;
-                do
-                {
-                    queued = client.Core.Connection.Queue.Bytes;
-                    await Task.Delay(300);
-                }
-                while (queued != client.Core.Connection.Queue.Bytes);
-            }
+            if (whilePublishing && second < 39)
+                await client.PublishAsync(rig.Key, rig.Root, "x");
             if (second == 39)
                 Assert.That(client.State, Is.EqualTo(Connected));
             clock.Advance(TimeSpan.FromSeconds(1));
@@ -158,7 +150,25 @@ public class ReconnectTests
 
         ConnectionStateChange loss = await client.LossAsync();
         Assert.That(loss.Cause.Message, Does.Contain("frozen"));
-        Assert.That(loss.UnconfirmedMessages > 0, Is.EqualTo(whilePublishing));
+        if (!whilePublishing)
+            Assert.That(loss.UnconfirmedMessages, Is.Zero);
+    }
+
+    [Test]
+    public async Task A_frozen_link_is_noticed_behind_a_full_socket_and_what_was_written_is_counted()
+    {
+        var clock = new Clock();
+        await using Rig rig = await Rig.StartOnLoopbackAsync();
+        EmitterClient client = await ConnectAndFreezeAsync(rig, clock);
+        Task<ConnectionStateChange> loss = client.LossAsync();
+
+        // This is more than the buffers of a socket hold.
+        for (int i = 0; i < 300; i++)
+            client.PublishAsync(rig.Key, rig.Root, new byte[60_000]).AsTask().IgnoreFailure();
+        await clock.AdvanceUntilAsync(() => client.State == Reconnecting, TimeSpan.FromSeconds(1));
+
+        Assert.That((await loss).Cause.Message, Does.Contain("frozen"));
+        Assert.That((await loss).UnconfirmedMessages, Is.Positive);
     }
 
     [Test]
@@ -166,8 +176,10 @@ public class ReconnectTests
     {
         var clock = new Clock();
         await using Rig rig = await Rig.StartOnLoopbackAsync();
-        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock });
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
+            options => options with { TimeProvider = clock });
         Task<ConnectionStateChange> loss = client.LossAsync();
+        await client.GetConnectionInfoAsync();
         proxy.Frozen = true;
 
         Task call = client.PublishAsync(rig.Key, rig.Root, "x", Rig.Confirmed).AsTask();
@@ -177,7 +189,7 @@ public class ReconnectTests
 
         Assert.That((await loss).Cause.Message, Does.Contain("frozen"));
         proxy.Frozen = false;
-        await clock.AdvanceUntilAsync(() => proxy.AcceptedCount > 1, TimeSpan.FromMilliseconds(10));
+        await clock.AdvanceUntilAsync(() => proxy.AcceptedCount > 1, TimeSpan.FromMilliseconds(5));
         await call.WaitAsync(Wait.Limit);
     }
 
@@ -187,15 +199,20 @@ public class ReconnectTests
         var clock = new Clock();
         await using Rig rig = await Rig.StartLocalAsync(new() { TimeProvider = clock, FlushRate = int.MaxValue });
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
-            options => options with { TimeProvider = clock, KeepAliveTimeout = TimeSpan.FromSeconds(100) });
-        await client.SubscribeAsync(rig.Key, rig.Root + "in", _ => { });
+            options => options with { TimeProvider = clock, KeepAliveTimeout = TimeSpan.FromSeconds(60) });
+        Messages got = new();
+        await client.SubscribeAsync(rig.Key, rig.Root + "in", got.Add);
         string id = (await client.GetConnectionInfoAsync()).Id;
 
         for (int round = 0; round < 12; round++)
         {
             await rig.PublishAsync(receiving ? "in" : "elsewhere", "x");
-            long sent = proxy.BytesToBroker;
-            await clock.AdvanceUntilAsync(() => proxy.BytesToBroker > sent, TimeSpan.FromSeconds(1));
+            await got.WaitAsync(receiving ? round + 1 : 0);
+            long answered = proxy.BytesToClient;
+
+            // After the jump the clock runs no faster than a real one, so a slow machine cannot make a ping late.
+            clock.Advance(client.Options.KeepAlive);
+            await clock.AdvanceUntilAsync(() => proxy.BytesToClient > answered, TimeSpan.FromMilliseconds(5));
         }
 
         Assert.That((await client.GetConnectionInfoAsync()).Id, Is.EqualTo(id));
@@ -223,12 +240,15 @@ public class ReconnectTests
     {
         await using Rig rig = await Rig.StartLocalAsync();
         LocalBroker doomed = rig.Own(await LocalBroker.StartAsync(new() { MasterKey = rig.MasterKey }));
-        EmitterClient client = await rig.ConnectAsync(options => options with { Endpoints = [doomed.Endpoint, rig.Endpoint] });
+        EmitterClient client = await rig.ConnectAsync(
+            options => options with { Endpoints = [doomed.Endpoint, rig.Endpoint] });
         Messages got = new();
         await client.SubscribeAsync(rig.Key, rig.Root, got.Add);
 
         await doomed.DisposeAsync();
-        await client.WatchStateAsync().FirstAsync(change => change is { State: Connected } && change.Endpoint == rig.Endpoint).AsTask()
+        await client.WatchStateAsync()
+            .FirstAsync(change => change is { State: Connected } && change.Endpoint == rig.Endpoint)
+            .AsTask()
             .WaitAsync(Wait.Limit);
         await rig.PublishAsync("a", "from the second node");
 
@@ -254,7 +274,8 @@ public class ReconnectTests
     {
         await using var server = new ScriptedServer();
         var slowLog = new CapturedLog { AfterEach = () => Thread.Sleep(20) };
-        await using EmitterClient client = await server.ConnectAsync(options => options with { Reconnect = false, LoggerFactory = slowLog });
+        await using EmitterClient client = await server.ConnectAsync(
+            options => options with { Reconnect = false, LoggerFactory = slowLog });
         for (int connections = 2; connections < 6; connections++)
         {
             Task publishing = client.PublishAsync(Rig.UnknownKey, "a", "x", Rig.Confirmed).AsTask();
@@ -272,12 +293,26 @@ public class ReconnectTests
     {
         await using Rig rig = await Rig.StartOnLoopbackAsync();
         var brokenLog = new CapturedLog { AfterEach = () => throw new IOException() };
-        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { LoggerFactory = brokenLog });
-        await client.SubscribeAsync(rig.Key, rig.Root, (Action<Message>)(_ => throw new FormatException()));
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
+            options => options with { LoggerFactory = brokenLog });
+        await client.SubscribeAsync(rig.Key, rig.Below, (Action<Message>)(_ => throw new FormatException()));
 
         await proxy.OutageAsync(client);
         await rig.PublishAsync("a", "1", "2");
 
         Assert.That(await rig.Errors.WaitAsync(2), Has.Count.EqualTo(2));
+    }
+
+    private static async Task<EmitterClient> ConnectAndFreezeAsync(Rig rig, Clock clock)
+    {
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with
+        {
+            TimeProvider = clock,
+            OperationTimeout = TimeSpan.FromHours(1),
+            FlushTimeout = TimeSpan.Zero,
+        });
+        await client.PublishAsync(rig.Key, rig.Root, "trusted");
+        proxy.Frozen = true;
+        return client;
     }
 }

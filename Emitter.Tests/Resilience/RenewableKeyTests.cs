@@ -10,6 +10,7 @@ public class RenewableKeyTests
     public async Task Concurrent_refusals_ask_the_provider_once_and_are_retried()
     {
         await using Rig rig = await Rig.StartAsync();
+        rig.NeedsBans();
         int asked = 0;
         ChannelKey key = ChannelKey.FromProvider(async _ =>
         {
@@ -19,12 +20,14 @@ public class RenewableKeyTests
         Messages got = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
 
-        await Task.WhenAll(Numbers.From(0, 50).Select(text => rig.Admin.PublishAsync(key, rig.Root, text, Rig.Confirmed).AsTask()));
+        await Task.WhenAll(
+            Numbers.From(0, 50).Select(text => rig.Admin.PublishAsync(key, rig.Root, text, Rig.Confirmed).AsTask()));
         await got.WaitAsync(50);
         Assert.That(got.Texts, Is.EqualTo(Numbers.From(0, 50)), "calls that waited for the first key keep their order");
         await rig.Admin.BanKeyAsync(rig.MasterKey, key);
         await Task.WhenAll([
-            .. Numbers.From(50, 50).Select(text => rig.Admin.PublishAsync(key, rig.Root, text, Rig.Confirmed).AsTask()),
+            .. Numbers.From(50, 50).Select(
+                text => rig.Admin.PublishAsync(key, rig.Root, text, Rig.Confirmed).AsTask()),
             rig.Admin.PresenceStatusAsync(key, rig.Root),
             rig.Admin.SubscribeAsync(key, rig.Root + "b", _ => { })]);
 
@@ -46,17 +49,20 @@ public class RenewableKeyTests
     }
 
     [Test]
-    public async Task A_reconnect_renews_the_key_for_subscriptions_links_and_queued_messages_even_through_the_same_client()
+    public async Task A_reconnect_renews_the_key_for_all_that_is_restored_or_queued_even_through_the_same_client()
     {
         var clock = new Clock();
         await using Rig rig = await Rig.StartLocalAsync(new() { TimeProvider = clock });
-        int names = 0, asked = 0;
+        int names = 0;
+        int asked = 0;
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
             options => options with { UsernameProvider = _ => new($"name-{++names}") });
         ChannelKey key = ChannelKey.FromProvider(async token =>
         {
             asked++;
-            return (await client.GenerateKeyAsync(rig.MasterKey, rig.Root + "#", Rig.Everything, TimeSpan.FromSeconds(30), token)).Key;
+            GeneratedKey made = await client.GenerateKeyAsync(
+                rig.MasterKey, rig.Below, Rig.Everything, TimeSpan.FromSeconds(30), token);
+            return made.Key;
         });
         Messages got = new();
         await client.SubscribeAsync(key, rig.Root + "a", got.Add);
@@ -74,7 +80,8 @@ public class RenewableKeyTests
         await link.PublishAsync("end");
 
         Assert.That(await got.BeforeAsync("end"), Is.EqualTo(["queued", "linked"]));
-        Assert.That((await client.PresenceStatusAsync(key, rig.Root + "a")).Who.Select(member => member.Username), Does.Contain($"name-{names}"));
+        PresenceEvent status = await client.PresenceStatusAsync(key, rig.Root + "a");
+        Assert.That(status.Who.Select(member => member.Username), Does.Contain($"name-{names}"));
         Assert.That(names, Is.GreaterThan(1));
     }
 
@@ -91,7 +98,7 @@ public class RenewableKeyTests
         EmitterException threw = await Wait.FailureAsync(() => PublishAsync(_ => throw new HttpRequestException()));
         EmitterException rubbish = await Wait.FailureAsync(() => PublishAsync(_ => new("short")));
         Task hanging = PublishAsync(_ => new(new TaskCompletionSource<ChannelKey>().Task));
-        clock.Advance(TimeSpan.FromSeconds(1));
+        await clock.AdvanceUntilAsync(() => hanging.IsCompleted, TimeSpan.FromSeconds(1));
 
         Assert.That(threw.InnerException, Is.InstanceOf<HttpRequestException>());
         Assert.That(rubbish.Message, Does.Contain("5 characters"));
@@ -103,7 +110,9 @@ public class RenewableKeyTests
     {
         var clock = new Clock();
         await using Rig rig = await Rig.StartOnLoopbackAsync();
-        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock });
+        rig.NeedsBans();
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
+            options => options with { TimeProvider = clock });
         bool isDown = false;
         ChannelKey key = ChannelKey.FromProvider(
             async _ => Volatile.Read(ref isDown) ? throw new HttpRequestException() : await rig.MakeKeyAsync());
@@ -111,7 +120,8 @@ public class RenewableKeyTests
 
         await proxy.GoDownAsync(client);
         await rig.Admin.BanKeyAsync(rig.MasterKey, key);
-        (isDown, proxy.Refusing) = (true, false);
+        isDown = true;
+        proxy.Refusing = false;
         await clock.AdvanceUntilAsync(() => client.State == ConnectionState.Connected, TimeSpan.FromMilliseconds(5));
         Volatile.Write(ref isDown, false);
         await Wait.UntilAsync(async () =>
@@ -132,9 +142,9 @@ public class RenewableKeyTests
         Messages got = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
         ChannelLink link = await rig.Admin.CreateLinkAsync(key, rig.Root, new LinkOptions { Publish = Rig.Confirmed });
-        Task[] Publish(int first) =>
-            [.. Numbers.From(first, 50).Select(
-                text => throughLink ? link.PublishAsync(text).AsTask() : rig.Admin.PublishAsync(key, rig.Root, text, Rig.Confirmed).AsTask())];
+        ValueTask PublishOne(string text) =>
+            throughLink ? link.PublishAsync(text) : rig.Admin.PublishAsync(key, rig.Root, text, Rig.Confirmed);
+        Task[] Publish(int first) => [.. Numbers.From(first, 50).Select(text => PublishOne(text).AsTask())];
 
         Task[] refused = Publish(0);
         await renewing.Task.WaitAsync(Wait.Limit);
@@ -152,7 +162,7 @@ public class RenewableKeyTests
         await using Rig rig = await Rig.StartAsync();
         (ChannelKey key, TaskCompletionSource renewing, TaskCompletionSource release) = await RefusedAtFirstAsync(rig);
         Messages got = new();
-        await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
+        await rig.Admin.SubscribeAsync(rig.Key, rig.Below, got.Add);
         ChannelLink old = await rig.Admin.CreateLinkAsync(key, rig.Root + "old");
         Task pending = old.PublishAsync("old").AsTask();
         await renewing.Task.WaitAsync(Wait.Limit);
@@ -164,7 +174,8 @@ public class RenewableKeyTests
         await pending;
         await fresh.PublishAsync("new");
 
-        Assert.That((await got.WaitAsync(2)).Select(message => message.Channel), Is.EqualTo([rig.Root + "old/", rig.Root + "new/"]));
+        Assert.That((await got.WaitAsync(2)).Select(message => message.Channel),
+            Is.EqualTo([rig.Root + "old/", rig.Root + "new/"]));
     }
 
     [Test]
@@ -174,8 +185,8 @@ public class RenewableKeyTests
         TaskCompletionSource<ChannelKey> answer = new();
         ChannelKey key = ChannelKey.FromProvider(_ => new(answer.Task));
         using var cancellation = new CancellationTokenSource();
-        Task first = rig.Admin.PublishAsync(key, rig.Root, "1")
-            .AsTask(), second = rig.Admin.PublishAsync(key, rig.Root, "2", null, cancellation.Token).AsTask();
+        Task first = rig.Admin.PublishAsync(key, rig.Root, "1").AsTask();
+        Task second = rig.Admin.PublishAsync(key, rig.Root, "2", null, cancellation.Token).AsTask();
 
         await cancellation.CancelAsync();
 
@@ -190,15 +201,19 @@ public class RenewableKeyTests
     {
         var clock = new Clock();
         await using Rig rig = await Rig.StartOnLoopbackAsync();
-        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock });
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
+            options => options with { TimeProvider = clock });
         int asked = 0;
-        ChannelKey key = ChannelKey.FromProvider(_ => ++asked == 1 ? new(rig.Key) : new(new TaskCompletionSource<ChannelKey>().Task));
+        ChannelKey key = ChannelKey.FromProvider(
+            _ => ++asked == 1 ? new(rig.Key) : new(new TaskCompletionSource<ChannelKey>().Task));
         await client.SubscribeAsync(key, rig.Root + "a", _ => { });
         await proxy.GoDownAsync(client);
 
         Task queued = client.PublishAsync(rig.Key, rig.Root + "b", "x", Rig.Confirmed).AsTask();
         proxy.Refusing = false;
-        await clock.AdvanceUntilAsync(() => queued.IsCompleted, TimeSpan.FromMilliseconds(25));
+        await clock.AdvanceUntilAsync(() => Volatile.Read(ref asked) == 2, TimeSpan.FromMilliseconds(5));
+        clock.Advance(client.Options.OperationTimeout / 6);
+        await clock.AdvanceUntilAsync(() => queued.IsCompleted, TimeSpan.FromMilliseconds(5));
 
         await queued;
         Assert.That(asked, Is.EqualTo(2));
@@ -214,7 +229,8 @@ public class RenewableKeyTests
         ChannelKey key = ChannelKey.FromProvider(async _ => await rig.MakeKeyAsync(ttl: TimeSpan.FromSeconds(10)));
         FaultProxy proxy = rig.Own(await FaultProxy.StartAsync(rig.Endpoint));
         proxy.Refusing = true;
-        EmitterClient client = rig.Create(options => options with { Endpoints = [proxy.Endpoint], RetryFirstConnect = true });
+        EmitterClient client = rig.Create(
+            options => options with { Endpoints = [proxy.Endpoint], RetryFirstConnect = true });
         Task connecting = client.ConnectAsync();
         await client.PublishAsync(key, rig.Root, "queued");
         await Wait.UntilAsync(() => proxy.AcceptedCount > 1);
@@ -269,8 +285,8 @@ public class RenewableKeyTests
     private static async Task<(ChannelKey, TaskCompletionSource, TaskCompletionSource)> RefusedAtFirstAsync(Rig rig)
     {
         ChannelKey readOnly = await rig.MakeKeyAsync(KeyAccess.Read);
-        TaskCompletionSource renewing = new(
-            TaskCreationOptions.RunContinuationsAsynchronously), release = new(TaskCreationOptions.RunContinuationsAsynchronously);
+        TaskCompletionSource renewing = new(TaskCreationOptions.RunContinuationsAsynchronously);
+        TaskCompletionSource release = new(TaskCreationOptions.RunContinuationsAsynchronously);
         int asked = 0;
         return (ChannelKey.FromProvider(async _ =>
         {

@@ -2,13 +2,16 @@ using Microsoft.Extensions.Logging;
 
 namespace Emitter.Tests.Support;
 
-internal sealed record LogLine(LogLevel Level, string Text, Exception Exception);
-
 internal sealed class CapturedLog : Recorder<LogLine>, ILoggerFactory, ILogger
 {
     public Action AfterEach { get; init; }
 
-    public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception exception, Func<TState, Exception, string> formatter)
+    public void Log<TState>(
+        LogLevel logLevel,
+        EventId eventId,
+        TState state,
+        Exception exception,
+        Func<TState, Exception, string> formatter)
     {
         Add(new LogLine(logLevel, $"{formatter(state, exception)} {exception}", exception));
         AfterEach?.Invoke();

@@ -20,7 +20,10 @@ internal sealed class Clock() : FakeTimeProvider(DateTimeOffset.UtcNow)
         return timer;
     }
 
-    /// <summary>Moves on in steps until a condition holds, and returns how far it went.</summary>
+    /// <summary>
+    /// Moves on in steps until a condition holds, and returns how far it went. With a step over 5 ms it outruns a real
+    /// clock, so on a slow machine any timeout that lies ahead may fire.
+    /// </summary>
     public async Task<TimeSpan> AdvanceUntilAsync(Func<bool> condition, TimeSpan step)
     {
         DateTimeOffset start = GetUtcNow();

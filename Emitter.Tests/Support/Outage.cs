@@ -8,7 +8,10 @@ internal static class Outage
         Wait.UntilAsync(() => client.State == state, $"the state is {state}");
 
     public static Task<ConnectionStateChange> LossAsync(this EmitterClient client) =>
-        client.WatchStateAsync().FirstAsync(change => change.State == ConnectionState.Reconnecting).AsTask().WaitAsync(Wait.Limit);
+        client.WatchStateAsync()
+            .FirstAsync(change => change.State == ConnectionState.Reconnecting)
+            .AsTask()
+            .WaitAsync(Wait.Limit);
 
     public static Task GoDownAsync(this FaultProxy proxy, EmitterClient client)
     {

@@ -1,43 +1,8 @@
-using System.Buffers.Binary;
 using System.Net;
 using System.Net.Sockets;
-using System.Text;
 using Emitter.Tests.Broker.Support;
 
 namespace Emitter.Tests.Support;
-
-/// <summary>A packet from the client, and the connection to answer it on.</summary>
-internal sealed record Heard(WirePacket Packet, WireClient Peer)
-{
-    private bool IsPublish => Packet.Type == WirePacket.Publish;
-
-    private int IdAt => IsPublish ? 2 + Packet.Number : 0;
-
-    public int Qos => (Packet.Header >> 1) & 3;
-
-    public int Id => BinaryPrimitives.ReadUInt16BigEndian(Packet.Body.AsSpan(IdAt));
-
-    public string Topic =>
-        IsPublish ? Packet.Topic : Encoding.UTF8.GetString(Packet.Body, 4, BinaryPrimitives.ReadUInt16BigEndian(Packet.Body.AsSpan(2)));
-
-    public string Text => Encoding.UTF8.GetString(Packet.Body.AsSpan(IdAt + (Qos > 0 ? 2 : 0)));
-
-    public Task AcknowledgeAsync() => Peer.SendAsync(Packet.Type switch
-    {
-        WirePacket.Publish => [0x40, 2, (byte)(Id >> 8), (byte)Id],
-        8 => [0x90, 3, (byte)(Id >> 8), (byte)Id, 0],
-        _ => [0xB0, 2, (byte)(Id >> 8), (byte)Id],
-    });
-
-    /// <summary>Replies with these JSON fields beside req, and acknowledges.</summary>
-    public async Task ReplyAsync(string fields)
-    {
-        await SendAsync(Topic, $$"""{"req":{{Id}},{{fields}}}""");
-        await AcknowledgeAsync();
-    }
-
-    public Task SendAsync(string topic, string text) => Peer.SendAsync(WirePacket.Message(topic, text));
-}
 
 /// <summary>A peer that does the handshake and answers pings, and otherwise only what a test tells it to.</summary>
 internal sealed class ScriptedServer : IAsyncDisposable
@@ -79,14 +44,24 @@ internal sealed class ScriptedServer : IAsyncDisposable
 
     public async Task<EmitterClient> ConnectAsync(Func<EmitterOptions, EmitterOptions> configure = null)
     {
-        var options = new EmitterOptions { Endpoints = [Endpoint], ReconnectDelay = TimeSpan.FromMilliseconds(5), FlushTimeout = TimeSpan.Zero };
+        var options = new EmitterOptions
+        {
+            Endpoints = [Endpoint],
+            ReconnectDelay = TimeSpan.FromMilliseconds(5),
+            FlushTimeout = TimeSpan.Zero,
+        };
         var client = new EmitterClient(configure?.Invoke(options) ?? options);
         client.Error += (_, error) => Errors.Add(error);
         await client.ConnectAsync();
         return client;
     }
 
-    public async Task<Heard> NextAsync() => (await _heard.WaitAsync(++_taken))[_taken - 1];
+    public async Task<Heard> NextAsync()
+    {
+        int index = _taken++;
+        List<Heard> heard = await _heard.WaitAsync(index + 1);
+        return heard[index];
+    }
 
     public async ValueTask DisposeAsync()
     {
@@ -141,7 +116,10 @@ internal sealed class ScriptedServer : IAsyncDisposable
                 await heard.Peer.SendAsync([0xD0, 0]);
                 break;
             case WirePacket.Publish when heard.Qos == 2:
-                await (IsStandardBroker ? heard.Peer.SendAsync([0x50, 2, 0, (byte)heard.Id]) : heard.ReplyAsync(""" "id":"ME" """));
+                if (IsStandardBroker)
+                    await heard.Peer.SendAsync([0x50, 2, 0, (byte)heard.Id]);
+                else
+                    await heard.ReplyAsync(""" "id":"ME" """);
                 break;
             default:
                 if (Script is null || !await Script(heard))

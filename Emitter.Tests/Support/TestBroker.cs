@@ -2,7 +2,9 @@ using Emitter.Testing;
 
 namespace Emitter.Tests.Support;
 
-/// <summary>What the environment says about the broker to test on. Without an endpoint, that is a LocalBroker.</summary>
+/// <summary>
+/// What the environment says about the broker to test on. Without an endpoint, that is a LocalBroker.
+/// </summary>
 internal static class TestBroker
 {
     private const string EndpointVariable = "EMITTER_TEST_ENDPOINT";

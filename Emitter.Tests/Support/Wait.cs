@@ -8,15 +8,19 @@ internal static class Wait
     /// <summary>Only a failing test waits this long.</summary>
     public static readonly TimeSpan Limit = TimeSpan.FromSeconds(30);
 
-    public static Task UntilAsync(Func<bool> condition, [CallerArgumentExpression(nameof(condition))] string what = null) =>
+    public static Task UntilAsync(
+        Func<bool> condition, [CallerArgumentExpression(nameof(condition))] string what = null) =>
         UntilAsync(() => Task.FromResult(condition()), what);
 
-    public static async Task UntilAsync(Func<Task<bool>> condition, [CallerArgumentExpression(nameof(condition))] string what = null)
+    public static async Task UntilAsync(
+        Func<Task<bool>> condition, [CallerArgumentExpression(nameof(condition))] string what = null)
     {
-        for (var waited = Stopwatch.StartNew(); !await condition(); await Task.Delay(5))
+        var waited = Stopwatch.StartNew();
+        while (!await condition())
         {
             if (waited.Elapsed > Limit)
                 throw new TimeoutException($"Never came true: {what}");
+            await Task.Delay(5);
         }
     }
 

@@ -13,8 +13,10 @@ public class LoggingTests
     {
         await using Rig rig = await Rig.StartOnLoopbackAsync();
         List<LogRecord> records = [];
-        using ILoggerFactory logging = LoggerFactory.Create(builder => builder.AddOpenTelemetry(options => options.AddInMemoryExporter(records)));
-        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { LoggerFactory = logging });
+        using ILoggerFactory logging = LoggerFactory.Create(
+            builder => builder.AddOpenTelemetry(options => options.AddInMemoryExporter(records)));
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
+            options => options with { LoggerFactory = logging });
 
         await client.SubscribeAsync(rig.Key, rig.Root + "a", (Action<Message>)(_ => throw new FormatException()));
         await proxy.OutageAsync(client, () => Wait.UntilAsync(() => proxy.AcceptedCount > 2));
@@ -23,10 +25,19 @@ public class LoggingTests
         await client.DisposeAsync();
 
         Assert.That(records.Select(record => record.CategoryName), Is.All.EqualTo("Emitter.Client"));
-        Assert.That(records.Select(record => $"{record.EventId.Id} {record.EventId.Name} {record.LogLevel}").Distinct(), Is.EqualTo(
-            ["1 Connected Information", "2 ConnectionLost Warning", "3 ConnectFailed Warning", "5 Failure Error", "4 Disconnected Information"]));
-        Assert.That(records[0].Attributes, Does.Contain(KeyValuePair.Create<string, object>("Endpoint", proxy.Endpoint)));
-        Assert.That(string.Join(' ', records.Select(record => $"{string.Join(' ', record.Attributes)} {record.Exception}")),
-            Does.Not.Contain(rig.Key.Reveal()));
+        IEnumerable<string> events = records.Select(
+            record => $"{record.EventId.Id} {record.EventId.Name} {record.LogLevel}");
+        Assert.That(events.Distinct(), Is.EqualTo(
+        [
+            "1 Connected Information",
+            "2 ConnectionLost Warning",
+            "3 ConnectFailed Warning",
+            "5 Failure Error",
+            "4 Disconnected Information",
+        ]));
+        Assert.That(records[0].Attributes,
+            Does.Contain(KeyValuePair.Create<string, object>("Endpoint", proxy.Endpoint)));
+        Assert.That(records.Select(record => $"{string.Join(' ', record.Attributes)} {record.Exception}"),
+            Has.None.Contain(rig.Key.Reveal()));
     }
 }

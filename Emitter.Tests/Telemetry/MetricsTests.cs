@@ -17,10 +17,11 @@ public class MetricsTests
     public async Task Messages_are_counted_once_each_and_requests_and_presence_events_are_not()
     {
         await using Observed seen = await Observed.StartAsync();
-        (Rig rig, EmitterClient client) = (seen.Rig, seen.Client);
+        Rig rig = seen.Rig;
+        EmitterClient client = seen.Client;
         Messages got = new();
         await client.PresenceSubscribeAsync(rig.Key, rig.Root + "in", _ => { });
-        await client.SubscribeAsync(rig.Key, rig.Root + "in", got.Add);
+        await client.SubscribeAsync(rig.Key, rig.Root + "in/#", got.Add);
         await client.SubscribeAsync(rig.Key, rig.Root + "in/deep", got.Add);
 
         for (int i = 0; i < 100; i++)
@@ -75,7 +76,8 @@ public class MetricsTests
         Assert.That(seen.Total(QueueSize, "send"), Is.InRange(5000, 5500));
         await seen.Client.DisposeAsync();
 
-        Assert.That((seen.Total(Dropped, "send"), seen.Total(Dropped, "receive"), seen.Total(Sent)), Is.EqualTo((5L, 0L, 0L)));
+        Assert.That((seen.Total(Dropped, "send"), seen.Total(Dropped, "receive"), seen.Total(Sent)),
+            Is.EqualTo((5L, 0L, 0L)));
         Assert.That(seen.Total(QueueSize), Is.Zero, "a disposed client's last size must not linger");
     }
 
@@ -83,7 +85,8 @@ public class MetricsTests
     public async Task Clients_of_one_broker_add_up()
     {
         await using Observed seen = await Observed.StartAsync();
-        EmitterClient other = await seen.Rig.ConnectAsync(options => options with { Endpoints = [seen.Proxy.Endpoint] });
+        EmitterClient other = await seen.Rig.ConnectAsync(
+            options => options with { Endpoints = [seen.Proxy.Endpoint] });
         await seen.Proxy.GoDownAsync(seen.Client);
         await other.ReachesAsync(ConnectionState.Reconnecting);
 
@@ -116,19 +119,23 @@ public class MetricsTests
         await using Observed seen = await Observed.StartAsync();
         seen.Rig.Expect(EmitterErrorKind.MessagesDropped);
         await seen.Proxy.OutageAsync(seen.Client);
-        await seen.Client.SubscribeAsync(seen.Rig.Key, seen.Rig.Root + "a", new SubscribeOptions { MaxQueueBytes = 1500 });
+        await seen.Client.SubscribeAsync(
+            seen.Rig.Key, seen.Rig.Root + "a", new SubscribeOptions { MaxQueueBytes = 1500 });
         for (int i = 0; i < 2; i++)
             await seen.Client.PublishAsync(seen.Rig.Key, seen.Rig.Root + "a", new byte[1000]);
         await Wait.UntilAsync(() => seen.Total(Consumed) == 2 && seen.Total(Sent) == 2);
 
         string[] common = ["messaging.system", "server.address", "server.port"];
         List<Series> all = seen.Collect();
-        Assert.That(all.Select(series => (series.Tags[common[0]], series.Tags[common[1]])), Is.All.EqualTo(("emitter", "127.0.0.1")));
-        Assert.That(
-            all.Select(
-                series => string.Join(
-                    ' ', [series.Name, series.Unit, .. series.Tags.ExceptBy(common, tag => tag.Key).Select(tag => $"{tag.Key}={tag.Value}").Order()])),
-            Is.EquivalentTo(
+        Assert.That(all.Select(series => (series.Tags[common[0]], series.Tags[common[1]])),
+            Is.All.EqualTo(("emitter", "127.0.0.1")));
+        string Describe(Series series)
+        {
+            IEnumerable<string> tags = series.Tags.ExceptBy(common, tag => tag.Key).Select(
+                tag => $"{tag.Key}={tag.Value}");
+            return string.Join(' ', [series.Name, series.Unit, .. tags.Order()]);
+        }
+        Assert.That(all.Select(Describe), Is.EquivalentTo(
             [
                 $"{Sent} {{message}} messaging.operation.name=send",
                 $"{Consumed} {{message}} messaging.operation.name=receive",

@@ -7,9 +7,6 @@ using OpenTelemetry.Trace;
 
 namespace Emitter.Tests.Telemetry;
 
-/// <summary>One series of an instrument. A histogram's value is its count.</summary>
-internal sealed record Series(string Name, string Unit, Dictionary<string, object> Tags, long Value, double Sum);
-
 /// <summary>
 /// A client and what the OpenTelemetry SDK exports about it. Instruments are process-wide,
 /// so the port of its own proxy tells it from others.
@@ -26,7 +23,10 @@ internal sealed class Observed : IAsyncDisposable
     private Observed(Sampler sampler)
     {
         _meters = Sdk.CreateMeterProviderBuilder().AddMeter("Emitter.Client").AddInMemoryExporter(_metrics).Build();
-        _tracer = Sdk.CreateTracerProviderBuilder().AddSource("Emitter.Client", Application.Name).SetSampler(sampler).AddInMemoryExporter(_spans)
+        _tracer = Sdk.CreateTracerProviderBuilder()
+            .AddSource("Emitter.Client", Application.Name)
+            .SetSampler(sampler)
+            .AddInMemoryExporter(_spans)
             .Build();
     }
 
@@ -40,7 +40,8 @@ internal sealed class Observed : IAsyncDisposable
 
     public List<Activity> Spans => _spans.Snapshot().FindAll(span => Port.Equals(span.GetTagItem("server.port")));
 
-    public static async Task<Observed> StartAsync(Func<EmitterOptions, EmitterOptions> configure = null, Sampler sampler = null)
+    public static async Task<Observed> StartAsync(
+        Func<EmitterOptions, EmitterOptions> configure = null, Sampler sampler = null)
     {
         Rig rig = await Rig.StartOnLoopbackAsync();
         var observed = new Observed(sampler ?? new AlwaysOnSampler()) { Rig = rig };
@@ -50,7 +51,8 @@ internal sealed class Observed : IAsyncDisposable
 
     public async Task<List<Activity>> SpansAsync(string name, int count = 1)
     {
-        await Wait.UntilAsync(() => Spans.Count(span => span.DisplayName == name) >= count, $"{count} spans are named {name}");
+        await Wait.UntilAsync(
+            () => Spans.Count(span => span.DisplayName == name) >= count, $"{count} spans are named {name}");
         return Spans.FindAll(span => span.DisplayName == name);
     }
 
@@ -75,8 +77,9 @@ internal sealed class Observed : IAsyncDisposable
     }
 
     /// <summary>The total of an instrument's series that have all these tag values.</summary>
-    public long Total(string instrument, params string[] tagValues) =>
-        Collect().Where(series => series.Name == instrument && tagValues.All(series.Tags.ContainsValue)).Sum(series => series.Value);
+    public long Total(string instrument, params string[] tagValues) => Collect()
+        .Where(series => series.Name == instrument && tagValues.All(series.Tags.ContainsValue))
+        .Sum(series => series.Value);
 
     public async ValueTask DisposeAsync()
     {

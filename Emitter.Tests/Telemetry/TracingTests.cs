@@ -8,7 +8,8 @@ namespace Emitter.Tests.Telemetry;
 [NonParallelizable]
 public class TracingTests
 {
-    private static readonly string[] Requests = ["keygen", "keyban", "me", "link", "history", "presence", "subscribe", "unsubscribe"];
+    private static readonly string[] Requests =
+        ["keygen", "keyban", "me", "link", "history", "presence", "subscribe", "unsubscribe"];
 
     [Test]
     public async Task Every_call_is_a_child_of_the_callers_span_and_leaves_it_current()
@@ -24,7 +25,8 @@ public class TracingTests
         List<Activity> spans = seen.Spans.FindAll(span => span.DisplayName is not ("process" or "ping"));
         Assert.That(spans.Select(span => span.ParentSpanId), Is.All.EqualTo(caller.SpanId));
         Assert.That(spans.Select(span => (span.DisplayName, span.Kind)).Distinct(),
-            Is.EquivalentTo(Requests.Select(name => (name, ActivityKind.Client)).Append(("send", ActivityKind.Producer))));
+            Is.EquivalentTo(Requests.Select(name => (name, ActivityKind.Client))
+                .Append(("send", ActivityKind.Producer))));
         Assert.That(spans.Select(span => span.Status), Is.All.EqualTo(ActivityStatusCode.Unset));
     }
 
@@ -45,19 +47,25 @@ public class TracingTests
     public async Task A_handler_starts_a_trace_of_its_own_and_parents_what_it_does([Values] bool onContext)
     {
         var context = new BusyContext();
-        await using Observed seen = await Observed.StartAsync(options => options with { SynchronizationContext = onContext ? context : null });
-        (Rig rig, EmitterClient client) = (seen.Rig, seen.Client);
+        await using Observed seen = await Observed.StartAsync(
+            options => options with { SynchronizationContext = onContext ? context : null });
+        Rig rig = seen.Rig;
+        EmitterClient client = seen.Client;
         using (Observed.Application.StartActivity("subscriber"))
         {
             await client.SubscribeAsync(
-                rig.Key, rig.Root + "in", message => client.PublishAsync(rig.Key, rig.Root + "out", message.Payload, Rig.Confirmed));
+                rig.Key,
+                rig.Root + "in",
+                message => client.PublishAsync(rig.Key, rig.Root + "out", message.Payload, Rig.Confirmed));
         }
 
         await rig.PublishAsync("in", "1", "2");
 
         List<Activity> handled = await seen.SpansAsync("process", 2);
-        Assert.That(handled.Select(span => (span.Kind, span.ParentId)), Is.All.EqualTo((ActivityKind.Consumer, (string)null)));
-        Assert.That((await seen.SpansAsync("send", 2)).Select(span => span.ParentSpanId), Is.EqualTo(handled.Select(span => span.SpanId)));
+        Assert.That(handled.Select(span => (span.Kind, span.ParentId)),
+            Is.All.EqualTo((ActivityKind.Consumer, (string)null)));
+        Assert.That((await seen.SpansAsync("send", 2)).Select(span => span.ParentSpanId),
+            Is.EqualTo(handled.Select(span => span.SpanId)));
         Assert.That(context.Disturbed, Is.False);
     }
 
@@ -65,13 +73,15 @@ public class TracingTests
     public async Task Background_work_does_not_join_the_trace_that_set_it_up()
     {
         await using Observed seen = await Observed.StartAsync();
-        (Rig rig, EmitterClient client) = (seen.Rig, seen.Client);
+        Rig rig = seen.Rig;
+        EmitterClient client = seen.Client;
         await client.DisconnectAsync();
         using (Observed.Application.StartActivity("start-up"))
         {
             await client.ConnectAsync();
             await client.SubscribeAsync(rig.Key, rig.Root + "a", _ => { });
-            await client.TrackPresenceAsync(rig.Key, rig.Root + "a", new RosterOptions { RefreshInterval = TimeSpan.FromMilliseconds(50) });
+            await client.TrackPresenceAsync(
+                rig.Key, rig.Root + "a", new RosterOptions { RefreshInterval = TimeSpan.FromMilliseconds(50) });
         }
         int before = seen.Spans.Count;
 
@@ -79,23 +89,28 @@ public class TracingTests
         await seen.Proxy.OutageAsync(client);
         await seen.SpansAsync("subscribe", 2);
 
-        Assert.That(seen.Spans.Skip(before).Where(span => span.ParentId is not null).Select(span => span.DisplayName), Is.Empty);
+        Assert.That(seen.Spans.Skip(before).Where(span => span.ParentId is not null).Select(span => span.DisplayName),
+            Is.Empty);
     }
 
     [Test]
     public async Task Failures_mark_their_spans_with_a_kind_and_no_message()
     {
         await using Observed seen = await Observed.StartAsync();
-        (Rig rig, EmitterClient client) = (seen.Rig, seen.Client);
+        Rig rig = seen.Rig;
+        EmitterClient client = seen.Client;
         rig.Expect(EmitterErrorKind.HandlerFailed);
-        await client.SubscribeAsync(rig.Key, rig.Root + "a", (Action<Message>)(message => throw new FormatException(message.Text)));
+        await client.SubscribeAsync(
+            rig.Key, rig.Root + "a", (Action<Message>)(message => throw new FormatException(message.Text)));
 
         await Wait.FailureAsync(() => client.PresenceStatusAsync(Rig.UnknownKey, rig.Root + "a"));
         await rig.PublishAsync("a", "private");
 
         Activity[] failed = [.. await seen.SpansAsync("presence"), .. await seen.SpansAsync("process")];
-        Assert.That(failed.Select(span => span.GetTagItem("error.type")), Is.EqualTo(["Refused", "System.FormatException"]));
-        Assert.That(failed.Select(span => (span.Status, span.StatusDescription)), Is.All.EqualTo((ActivityStatusCode.Error, (string)null)));
+        Assert.That(failed.Select(span => span.GetTagItem("error.type")),
+            Is.EqualTo(["Refused", "System.FormatException"]));
+        Assert.That(failed.Select(span => (span.Status, span.StatusDescription)),
+            Is.All.EqualTo((ActivityStatusCode.Error, (string)null)));
     }
 
     [Test]
@@ -116,17 +131,22 @@ public class TracingTests
         await CallEverythingAsync(seen, "b");
         await Wait.FailureAsync(() => seen.Client.SubscribeAsync(Rig.UnknownKey, seen.Rig.Root + "c"));
 
-        IEnumerable<object> values = seen.Spans.SelectMany(span => span.TagObjects.Select(tag => tag.Value).Append(span.DisplayName))
+        IEnumerable<object> values = seen.Spans
+            .SelectMany(span => span.TagObjects.Select(tag => tag.Value).Append(span.DisplayName))
             .Concat(seen.Collect().SelectMany(series => series.Tags.Values));
 
-        object[] allowed = [.. Requests, "send", "receive", "process", "ping", "Refused", "emitter", "127.0.0.1", seen.Port];
+        object[] allowed =
+            [.. Requests, "send", "receive", "process", "ping", "Refused", "emitter", "127.0.0.1", seen.Port];
         Assert.That(values.Distinct(), Is.SubsetOf(allowed).And.SupersetOf(Requests));
         Assert.That(seen.Spans.SelectMany(span => span.Events), Is.Empty);
     }
 
     private static async Task CallEverythingAsync(Observed seen, string level)
     {
-        (Rig rig, EmitterClient client, string channel) = (seen.Rig, seen.Client, seen.Rig.Root + level);
+        Rig rig = seen.Rig;
+        EmitterClient client = seen.Client;
+        string channel = seen.Rig.Root + level;
+        rig.NeedsBans();
         GeneratedKey spare = await client.GenerateKeyAsync(rig.MasterKey, channel, KeyAccess.Read);
         await client.BanKeyAsync(rig.MasterKey, spare.Key);
         await client.GetConnectionInfoAsync();
