@@ -22,7 +22,11 @@ internal sealed class Backoff(ConnectionSettings settings)
 
     public void NoteFailure() => _failures++;
 
-    public void NoteLoss(bool wasHealthy) => _failures = wasHealthy ? 0 : Math.Min(_failures + 1, MaxFlappingRounds * settings.Endpoints.Count);
+    public void NoteLoss(bool wasHealthy)
+    {
+        int mostFailures = MaxFlappingRounds * settings.Endpoints.Count;
+        _failures = wasHealthy ? 0 : Math.Min(_failures + 1, mostFailures);
+    }
 
     public TimeSpan NextDelay()
     {

@@ -5,7 +5,7 @@ using Emitter.Sending;
 
 namespace Emitter.Connection;
 
-/// <summary>What the features see of the connection: a place to send operations, whichever session carries them.</summary>
+/// <summary>What the features see of the connection: a place to send, whichever session carries it.</summary>
 internal sealed class BrokerConnection : IAsyncDisposable
 {
     public BrokerConnection(ConnectionSettings settings, IConnectionListener listener, KeyRing? keys = null)
@@ -14,7 +14,8 @@ internal sealed class BrokerConnection : IAsyncDisposable
         Queue = new SendQueue(new SendLimits(settings.MaxSendQueueBytes, settings.OperationTimeout, settings.Time));
         Throttle = new ReadThrottle(Queue);
         Keys = keys ?? new KeyRing(settings, Queue, listener);
-        Lifecycle = new Lifecycle(settings, Queue, listener, new Dialer(settings, Queue, Throttle, Keys, listener));
+        var dialer = new Dialer(settings, Queue, Throttle, Keys, listener);
+        Lifecycle = new Lifecycle(settings, Queue, listener, dialer);
         Sides = new SideConnectionPool(this);
     }
 
@@ -36,30 +37,51 @@ internal sealed class BrokerConnection : IAsyncDisposable
         return OutcomeOf(operation);
     }
 
-    /// <summary>The half of <see cref="SendAsync"/> that is safe under a lock, unless it may write.</summary>
+    public ValueTask SendAsync(PendingPublish publish, CancellationToken cancellationToken)
+    {
+        // Once queued, it may be finished and reused at any moment.
+        Task completion = publish.Completion;
+        Queue.Enqueue(publish, cancellationToken, mayWrite: true);
+        return new ValueTask(Telemetry.ObservesOperations ? ObservePublishAsync(completion) : completion);
+    }
+
+    /// <summary>The half of sending that is safe under a lock, unless it may write.</summary>
     public void Enqueue(Operation operation, CancellationToken cancellationToken, bool mayWrite = false)
     {
-        Frame.TryMeasure(operation.Packet, out _, out int length);
-        CheckSize(length, "channel");
+        CheckSize(operation.Size, "channel");
         Queue.Enqueue(operation, cancellationToken, mayWrite);
     }
 
-    public Task<Outcome> OutcomeOf(Operation operation) => Telemetry.ObservesOperations ? ObserveAsync(operation) : operation.Task;
+    public Task<Outcome> OutcomeOf(Operation operation) =>
+        Telemetry.ObservesOperations ? ObserveAsync(operation) : operation.Task;
 
     public void CheckSize(long packetLength, string parameter)
     {
         if (packetLength > Settings.MaxPacketSize)
-        {
-            throw new ArgumentException(
-                $"The packet would be {packetLength} bytes, with its key, channel and options, "
-                + $"and the limit is {Settings.MaxPacketSize} (MaxPacketSize). "
-                + "The broker closes a connection that goes over its limit. Split the payload.", parameter);
-        }
+            throw TooLarge(packetLength, parameter);
     }
 
-    public ValueTask DisposeAsync() => new(Lifecycle.StopAsync(forGood: true, Settings.FlushTimeout, CancellationToken.None));
+    public ValueTask DisposeAsync() =>
+        new(Lifecycle.StopAsync(forGood: true, Settings.FlushTimeout, CancellationToken.None));
 
-    private Task<Outcome> ObserveAsync(Operation operation) =>
-        Settings.Telemetry.ObserveAsync(
-            operation.Kind.Name, operation.Kind.IsMessage ? ActivityKind.Producer : ActivityKind.Client, operation.Task);
+    private ArgumentException TooLarge(long packetLength, string parameter)
+    {
+        bool isHighest = Settings.MaxPacketSize == BrokerLimits.MaxIncoming;
+        string source = isHighest ? "no broker takes more, whatever MaxPacketSize is" : "MaxPacketSize";
+        return new ArgumentException(
+            $"The packet would be {packetLength} bytes, with its key, channel and options, "
+            + $"and the limit is {Settings.MaxPacketSize} ({source}). "
+            + "The broker closes a connection that goes over its limit. Split the payload.",
+            parameter);
+    }
+
+    private Task ObservePublishAsync(Task completion) =>
+        Settings.Telemetry.ObserveAsync(OperationKind.Publish.Name, ActivityKind.Producer, completion);
+
+    private async Task<Outcome> ObserveAsync(Operation operation)
+    {
+        await Settings.Telemetry.ObserveAsync(operation.Kind.Name, ActivityKind.Client, operation.Task)
+            .ConfigureAwait(false);
+        return await operation.Task.ConfigureAwait(false);
+    }
 }

@@ -1,4 +1,5 @@
 using Emitter.Diagnostics;
+using Emitter.Protocol;
 using Emitter.Transport;
 using Microsoft.Extensions.Logging;
 
@@ -23,7 +24,10 @@ internal sealed record ConnectionSettings
     public required bool RetryFirstConnect { get; init; }
     public required TimeSpan ReconnectDelay { get; init; }
     public required TimeSpan MaxReconnectDelay { get; init; }
-    public required int MaxPacketSize { get; init; }
+
+    /// <summary>The option may be set higher, but no broker would take such a packet.</summary>
+    public required int MaxPacketSize { get; init => field = Math.Min(value, BrokerLimits.MaxIncoming); }
+
     public required long MaxSendQueueBytes { get; init; }
     public required int BrokerFlushRate { get; init; }
     public required TimeProvider Time { get; init; }

@@ -7,10 +7,10 @@ namespace Emitter.Connection;
 /// <summary>Turns keys into text for one client, and renews those that have a provider.</summary>
 internal sealed class KeyRing(ConnectionSettings settings, SendQueue queue, IConnectionListener listener)
 {
-    // The text that this client last used for each provider. Weak, so the table is bounded by the keys that the application holds.
+    // The text that this client last used for each provider. Weak, so that the application's keys bound the table.
     private readonly ConditionalWeakTable<KeySource, Use> _uses = [];
 
-    /// <summary>How long a reconnect waits for a provider: well short of the timeout of the calls that are waiting for the reconnect.</summary>
+    /// <summary>How long a reconnect waits for a provider: well short of the timeout of the waiting calls.</summary>
     public TimeSpan ReconnectPatience => settings.OperationTimeout / 6;
 
     /// <summary>Null if the key's provider has to be asked first.</summary>
@@ -42,29 +42,41 @@ internal sealed class KeyRing(ConnectionSettings settings, SendQueue queue, ICon
         }
         catch (EmitterException error) when (error.IsUnauthorized && key.Source is { } source)
         {
-            return await call(await RenewAsync(source, text, cancellationToken).ConfigureAwait(false)).ConfigureAwait(false);
+            string renewed = await RenewAsync(source, text, cancellationToken).ConfigureAwait(false);
+            return await call(renewed).ConfigureAwait(false);
         }
     }
 
     public async Task<string> RenewAsync(KeySource source, string? stale, CancellationToken cancellationToken)
     {
-        Task<string> asking = source.RenewAsync(stale, settings.OperationTimeout, settings.Time);
-        if (!await asking.EndsWithinAsync(settings.OperationTimeout, settings.Time, cancellationToken).ConfigureAwait(false))
+        TimeSpan timeout = settings.OperationTimeout;
+        Task<string> asking = source.RenewAsync(stale, timeout, settings.Time);
+        if (!await asking.EndsWithinAsync(timeout, settings.Time, cancellationToken).ConfigureAwait(false))
         {
             throw new EmitterException(
-                EmitterErrorKind.ProviderFailed, $"The key provider did not answer within {settings.OperationTimeout.Describe()}.");
+                EmitterErrorKind.ProviderFailed, $"The key provider did not answer within {timeout.Describe()}.");
         }
         await asking.ConfigureAwait(false);
         return Note(source)!;
     }
 
     /// <summary>Asks every provider in use again, except the will's, which was asked for the CONNECT.</summary>
-    public Task RenewAllAsync(CancellationToken cancellationToken) => Task.WhenAll(
-        _uses.Where(pair => pair.Key != settings.Will?.Key.Source)
-        .Select(pair => pair.Value.Renewal = TryRenewAsync(pair.Key, cancellationToken)));
+    public Task RenewAllAsync(CancellationToken cancellationToken)
+    {
+        List<Task> renewals = [];
+        foreach ((KeySource source, Use use) in _uses)
+        {
+            if (source == settings.Will?.Key.Source)
+                continue;
+            use.Renewal = TryRenewAsync(source, cancellationToken);
+            renewals.Add(use.Renewal);
+        }
+        return Task.WhenAll(renewals);
+    }
 
     private Task<bool> TryRenewAsync(KeySource source, CancellationToken cancellationToken) =>
-        RenewOrReportAsync(source, cancellationToken).EndsWithinAsync(ReconnectPatience, settings.Time, CancellationToken.None);
+        RenewOrReportAsync(source, cancellationToken)
+            .EndsWithinAsync(ReconnectPatience, settings.Time, CancellationToken.None);
 
     private async Task RenewOrReportAsync(KeySource source, CancellationToken cancellationToken)
     {
@@ -94,7 +106,8 @@ internal sealed class KeyRing(ConnectionSettings settings, SendQueue queue, ICon
             text = source.Current;
             if (use.Text is { } old && old != text)
                 queue.ReplaceKey(old, text);
-            return use.Text = text;
+            use.Text = text;
+            return text;
         }
     }
 

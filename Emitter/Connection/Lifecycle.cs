@@ -6,9 +6,10 @@ namespace Emitter.Connection;
 
 /// <summary>
 /// The connection's state machine. One run lasts from a connect to the stop or final failure that ends it:
-/// Connecting, then Connected and Reconnecting in turn, then Disconnected. Only the run changes the state while it lasts.
+/// Connecting, then Connected and Reconnecting in turn, then Disconnected. While it lasts, only it changes the state.
 /// </summary>
-internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IConnectionListener listener, Dialer dialer)
+internal sealed class Lifecycle(
+    ConnectionSettings settings, SendQueue queue, IConnectionListener listener, Dialer dialer)
 {
     private static readonly TimeSpan HealthyAfter = TimeSpan.FromSeconds(1);
 
@@ -35,13 +36,9 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
         try
         {
             // A first connect is bounded by its attempts' timeouts, or was told to keep trying.
-            TimeSpan timeout = _state == ConnectionState.Reconnecting ? settings.OperationTimeout : Timeout.InfiniteTimeSpan;
-            if (!await connected.EndsWithinAsync(timeout, settings.Time, cancellationToken).ConfigureAwait(false))
-            {
-                throw new EmitterException(
-                    EmitterErrorKind.Timeout, $"The connection was not back within {timeout.Describe()}. The client goes on trying.");
-            }
-            await connected.ConfigureAwait(false);
+            if (_state == ConnectionState.Reconnecting)
+                await WaitForReconnectAsync(connected, cancellationToken).ConfigureAwait(false);
+            await connected.WaitAsync(cancellationToken).ConfigureAwait(false);
         }
         catch (OperationCanceledException) when (isNew)
         {
@@ -68,6 +65,25 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
         cancellationToken.ThrowIfCancellationRequested();
     }
 
+    // The restore that is under way may take longer than the timeout, as long as it moves.
+    private async Task WaitForReconnectAsync(Task connected, CancellationToken cancellationToken)
+    {
+        TimeSpan left = settings.OperationTimeout;
+        SessionId? restoring = null;
+        while (!await connected.EndsWithinAsync(left, settings.Time, cancellationToken).ConfigureAwait(false))
+        {
+            restoring ??= queue.Session;
+            left = settings.OperationTimeout - queue.SinceProgress;
+            if (restoring is null || restoring != queue.Session || left <= TimeSpan.Zero)
+            {
+                throw new EmitterException(
+                    EmitterErrorKind.Timeout,
+                    $"The connection was not back within {settings.OperationTimeout.Describe()}. "
+                    + $"The client goes on trying. {queue.OutageCause?.Message}".TrimEnd());
+            }
+        }
+    }
+
     private (Run Run, Task Connected, bool IsNew) StartOrJoin()
     {
         lock (_lock)
@@ -79,7 +95,8 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
                     _run.Stopping ??= _run.Loop;
                 return (_run, _run.Connected.Task, false);
             }
-            Run run = _run = new Run();
+            var run = new Run();
+            _run = run;
             queue.Start();
             Move(ConnectionState.Connecting);
             run.Loop = Tasks.RunDetached(() => RunAsync(run));
@@ -100,14 +117,8 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
                 queue.Enqueue(ping, CancellationToken.None);
                 flushed = ping.Task;
             }
-            return run.Stopping ??= Task.Run(async () =>
-            {
-                // On the real clock: a test's frozen one must not make disposal hang.
-                if (flushed is not null)
-                    await flushed.EndsWithinAsync(flushTime, TimeProvider.System).ConfigureAwait(false);
-                await run.Cancel.CancelAsync().ConfigureAwait(false);
-                await run.Loop.ConfigureAwait(false);
-            });
+            run.Stopping ??= Task.Run(() => run.EndAsync(flushed, flushTime));
+            return run.Stopping;
         }
     }
 
@@ -121,36 +132,42 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
         catch (Exception error)
         {
             if (!run.Cancel.IsCancellationRequested)
-                failure = new EmitterException(EmitterErrorKind.ConnectionFailed, $"The connection failed: {error.Message}", error);
+                failure = new(EmitterErrorKind.ConnectionFailed, $"The connection failed: {error.Message}", error);
         }
 
         // Before calls start to fail, so that one which reconnects in its catch block waits for a new run.
         lock (_lock)
             run.Stopping ??= run.Loop;
 
-        long discarded = queue.Stop(
-            failure?.Kind ?? EmitterErrorKind.NotConnected,
-            failure is null ? "the client was disconnected." : $"the connection is down. {failure.Message}");
-        settings.Telemetry.CountUnsent(discarded);
-        if (discarded > 0)
-        {
-            listener.OnError(
-                new(EmitterErrorKind.MessagesDropped, $"The client stopped with {discarded} queued messages unsent, and they are discarded.", failure));
-        }
-        else if (failure is null && run.Unconfirmed > 0)
-        {
-            string reason = $"The client stopped before the broker confirmed its last {run.Unconfirmed} messages.";
-            listener.OnError(new(EmitterErrorKind.MessagesDropped, reason) { MayHaveBeenSent = true });
-        }
+        DiscardQueue(failure, run.Unconfirmed);
         settings.Logger.Disconnected();
 
         lock (_lock)
         {
             _run = null;
             Move(_isDisposed ? ConnectionState.Disposed : ConnectionState.Disconnected, failure, run.Unconfirmed);
-            run.Connected.TrySetException(
-                failure ?? new(EmitterErrorKind.NotConnected, "The client was disconnected before the connection was made."));
+            run.Connected.TrySetException(failure ?? new EmitterException(
+                EmitterErrorKind.NotConnected, "The client was disconnected before the connection was made."));
             run.Connected.Task.IgnoreFailure();
+        }
+    }
+
+    private void DiscardQueue(EmitterException? failure, long unconfirmed)
+    {
+        queue.OutageCause = null;
+        long discarded = queue.Stop(
+            failure?.Kind ?? EmitterErrorKind.NotConnected,
+            failure is null ? "the client was disconnected." : $"the connection is down. {failure.Message}");
+        settings.Telemetry.CountUnsent(discarded);
+        if (discarded > 0)
+        {
+            string reason = $"The client stopped with {discarded} queued messages unsent, and they are discarded.";
+            listener.OnError(new(EmitterErrorKind.MessagesDropped, reason, failure));
+        }
+        else if (failure is null && unconfirmed > 0)
+        {
+            string reason = $"The client stopped before the broker confirmed its last {unconfirmed} messages.";
+            listener.OnError(new(EmitterErrorKind.MessagesDropped, reason) { MayHaveBeenSent = true });
         }
     }
 
@@ -158,6 +175,7 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
     private async Task<EmitterException> StayConnectedAsync(Run run, CancellationToken stop)
     {
         var backoff = new Backoff(settings);
+        var attempts = new FailedAttempts(settings.Logger);
         List<EmitterException> firstRound = [];
         while (true)
         {
@@ -170,27 +188,53 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
                 settings.Logger.ConnectionLost(cause, endpoint.Display, run.Unconfirmed);
                 if (!settings.Reconnect)
                     return cause;
-                lock (_lock)
-                {
-                    Move(ConnectionState.Reconnecting, cause, run.Unconfirmed);
-                    (run.Connected, run.Unconfirmed) = (new(TaskCreationOptions.RunContinuationsAsynchronously), 0);
-                }
+
+                BeginOutage(run, cause);
+                attempts = new FailedAttempts(settings.Logger);
                 backoff.NoteLoss(session.HasHeardAnything || settings.Time.GetElapsedTime(connectedAt) >= HealthyAfter);
             }
             catch (EmitterException error)
             {
-                settings.Logger.ConnectFailed(error, endpoint.Display);
+                queue.OutageCause = error;
                 backoff.NoteFailure();
+                bool isNews = attempts.Note(endpoint, error);
                 if (_state == ConnectionState.Connecting && !settings.RetryFirstConnect)
                 {
                     firstRound.Add(error);
                     if (backoff.RoundHasEnded)
-                        return firstRound.Count == 1 ? error : new(error.Kind, string.Join(' ', firstRound.Select(each => each.Message)), error);
+                        return Combine(firstRound);
                     continue;
                 }
+                if (isNews)
+                    ReportNewCause(endpoint, error);
             }
             await Task.Delay(backoff.NextDelay(), settings.Time, stop).ConfigureAwait(false);
         }
+    }
+
+    private static EmitterException Combine(List<EmitterException> failures)
+    {
+        EmitterException last = failures[^1];
+        string messages = string.Join(' ', failures.Select(failure => failure.Message));
+        return failures.Count == 1 ? last : new EmitterException(last.Kind, messages, last);
+    }
+
+    private void BeginOutage(Run run, EmitterException cause)
+    {
+        queue.OutageCause = cause;
+        lock (_lock)
+        {
+            Move(ConnectionState.Reconnecting, cause, run.Unconfirmed);
+            run.BeginOutage();
+        }
+    }
+
+    private void ReportNewCause(Endpoint endpoint, EmitterException cause)
+    {
+        lock (_lock)
+            listener.OnStateChanged(new(_state, _state) { Endpoint = endpoint.Display, Cause = cause });
+        if (!FailedAttempts.IsOutOfReach(cause))
+            listener.OnError(cause);
     }
 
     private async Task<EmitterException> UseAsync(Run run, Session session, Endpoint endpoint, CancellationToken stop)
@@ -200,6 +244,7 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
             if (_state == ConnectionState.Reconnecting)
                 settings.Telemetry.CountReconnect();
             settings.Logger.Connected(endpoint.Display);
+            queue.OutageCause = null;
             lock (_lock)
             {
                 Endpoint = endpoint;
@@ -217,9 +262,10 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
 
     private void Move(ConnectionState state, EmitterException? cause = null, long unconfirmed = 0)
     {
+        bool concernsNode = state == ConnectionState.Connected || _state == ConnectionState.Connected;
         var change = new ConnectionStateChange(_state, state)
         {
-            Endpoint = state == ConnectionState.Connected || _state == ConnectionState.Connected ? Endpoint?.Display : null,
+            Endpoint = concernsNode ? Endpoint?.Display : null,
             Cause = cause,
             UnconfirmedMessages = unconfirmed,
         };
@@ -232,12 +278,29 @@ internal sealed class Lifecycle(ConnectionSettings settings, SendQueue queue, IC
         // Never disposed: it has no timer, and a late stop may still cancel it.
         public CancellationTokenSource Cancel { get; } = new();
 
-        public TaskCompletionSource Connected { get; set; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
+        public TaskCompletionSource Connected { get; private set; } = NewWait();
 
         public Task Loop { get; set; } = Task.CompletedTask;
 
         public Task? Stopping { get; set; }
 
         public long Unconfirmed { get; set; }
+
+        public void BeginOutage()
+        {
+            Connected = NewWait();
+            Unconfirmed = 0;
+        }
+
+        public async Task EndAsync(Task? flushed, TimeSpan flushTime)
+        {
+            // On the real clock: a test's frozen one must not make disposal hang.
+            if (flushed is not null)
+                await flushed.EndsWithinAsync(flushTime, TimeProvider.System).ConfigureAwait(false);
+            await Cancel.CancelAsync().ConfigureAwait(false);
+            await Loop.ConfigureAwait(false);
+        }
+
+        private static TaskCompletionSource NewWait() => new(TaskCreationOptions.RunContinuationsAsynchronously);
     }
 }

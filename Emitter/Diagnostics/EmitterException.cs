@@ -1,6 +1,9 @@
 namespace Emitter;
 
-/// <summary>Any failure that is not a bad argument. The message names the operation, the channel and the likely cause, never a key.</summary>
+/// <summary>
+/// Any failure that is not a bad argument. The message names the operation, the channel and the likely cause,
+/// never a key.
+/// </summary>
 public class EmitterException : Exception
 {
     /// <summary>Creates an exception of the given kind.</summary>
@@ -13,13 +16,13 @@ public class EmitterException : Exception
     /// <summary>What went wrong.</summary>
     public EmitterErrorKind Kind { get; }
 
-    /// <summary>The status that the broker answered with, such as 401, or 0 if the failure is not the broker's answer.</summary>
+    /// <summary>The status that the broker answered with, such as 401, or 0 if it gave none.</summary>
     public int Status { get; init; }
 
     /// <summary>The channel concerned, if there is one.</summary>
     public string? Channel { get; init; }
 
-    /// <summary>Whether the broker may have acted on the call, so that repeating it could duplicate a message.</summary>
+    /// <summary>Whether the broker may have acted on the call, so that a repeat could duplicate a message.</summary>
     public bool MayHaveBeenSent { get; init; }
 
     /// <summary>Whether the same call may succeed later without any change.</summary>

@@ -2,7 +2,7 @@ using System.Threading.Tasks.Sources;
 
 namespace Emitter.Diagnostics;
 
-/// <summary>Wakes one waiting loop without allocating. A signal with nobody waiting is kept for the next wait.</summary>
+/// <summary>Wakes one waiting loop without allocating. With nobody waiting, it is kept for the next wait.</summary>
 internal sealed class Signal : IValueTaskSource
 {
     private const int Clear = 0;
@@ -14,7 +14,7 @@ internal sealed class Signal : IValueTaskSource
 
     public void Raise() => Raise(onThisThread: false);
 
-    /// <param name="onThisThread">Whether a waiting loop resumes inside this call. The caller must then hold no lock.</param>
+    /// <param name="onThisThread">Whether a waiting loop resumes in this call. The caller then holds no lock.</param>
     public void Raise(bool onThisThread)
     {
         if (Interlocked.Exchange(ref _state, Raised) != Waiting)
@@ -40,6 +40,7 @@ internal sealed class Signal : IValueTaskSource
 
     ValueTaskSourceStatus IValueTaskSource.GetStatus(short token) => _core.GetStatus(token);
 
-    void IValueTaskSource.OnCompleted(Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags) =>
+    void IValueTaskSource.OnCompleted(
+        Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags) =>
         _core.OnCompleted(continuation, state, token, flags);
 }

@@ -1,8 +1,10 @@
+using System.Runtime.CompilerServices;
+
 namespace Emitter;
 
 internal static class Tasks
 {
-    /// <summary>For a task that everyone may have stopped waiting for: its failure must not surface as unobserved.</summary>
+    /// <summary>For a task that nobody may be waiting for: its failure must not surface as unobserved.</summary>
     public static void IgnoreFailure(this Task task) => task.ContinueWith(
         static failed => _ = failed.Exception, CancellationToken.None,
         TaskContinuationOptions.OnlyOnFaulted | TaskContinuationOptions.ExecuteSynchronously, TaskScheduler.Default);
@@ -18,14 +20,19 @@ internal static class Tasks
         return false;
     }
 
-    /// <summary>A one-shot timer that does not keep, or run in, the async context of whichever call happened to start it.</summary>
-    public static ITimer CreateDetachedTimer(this TimeProvider time, TimerCallback callback, object state, TimeSpan dueTime)
+    /// <summary>Continues on the thread pool, whatever context the caller is in.</summary>
+    public static ConfiguredTaskAwaitable YieldToPool() =>
+        Task.CompletedTask.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
+
+    /// <summary>A one-shot timer that does not keep, or run in, the async context of the call that starts it.</summary>
+    public static ITimer CreateDetachedTimer(
+        this TimeProvider time, TimerCallback callback, object state, TimeSpan dueTime)
     {
         using AsyncFlowControl flow = ExecutionContext.SuppressFlow();
         return time.CreateTimer(callback, state, dueTime, Timeout.InfiniteTimeSpan);
     }
 
-    /// <summary>Starts background work free of the caller's trace and async locals. The work handles its own failures.</summary>
+    /// <summary>Starts work free of the caller's trace and async locals. The work handles its own failures.</summary>
     public static Task RunDetached(Func<Task> work)
     {
         using AsyncFlowControl flow = ExecutionContext.SuppressFlow();

@@ -26,18 +26,25 @@ internal sealed class Telemetry
         "emitter.client.reconnects", "{reconnect}", "Connections restored after a loss.");
     private static readonly Histogram<double> Duration = Meter.CreateHistogram(
         "messaging.client.operation.duration", "s", "Time from a call to the broker's answer.", tags: null,
-        new InstrumentAdvice<double> { HistogramBucketBoundaries = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10] });
+        new InstrumentAdvice<double>
+        {
+            HistogramBucketBoundaries = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10],
+        });
 
     private static readonly Tag SendQueue = new("emitter.queue", "send");
     private static readonly Tag ReceiveQueue = new("emitter.queue", "receive");
     private static readonly Tag Sending = new(OperationName, "send");
     private static readonly Tag Receiving = new(OperationName, "receive");
 
+    private readonly (string Host, int Port) _server;
     private readonly Tag[] _tags;
     private Func<(long Send, long Receive)>? _queueBytes;
 
-    public Telemetry(string host, int port) =>
+    public Telemetry(string host, int port)
+    {
+        _server = (host, port);
         _tags = [new("messaging.system", "emitter"), new("server.address", host), new("server.port", port)];
+    }
 
     public static bool IsTracing => Source.HasListeners();
 
@@ -61,7 +68,7 @@ internal sealed class Telemetry
 
     public void CountUnhandled(long messages) => Add(Dropped, messages, ReceiveQueue);
 
-    /// <summary>Call it from an async method for a consumer's span: that is what gives the thread its own current span back.</summary>
+    /// <summary>Start a consumer's span from an async method, which gives the thread its own span back.</summary>
     public Activity? Start(string operation, ActivityKind kind)
     {
         // A message carries no trace, and whatever span the thread has open has nothing to do with it.
@@ -71,14 +78,14 @@ internal sealed class Telemetry
     }
 
     /// <summary>Times and traces a call that the broker answers.</summary>
-    public async Task<T> ObserveAsync<T>(string operation, ActivityKind kind, Task<T> call)
+    public async Task ObserveAsync(string operation, ActivityKind kind, Task call)
     {
         using Activity? activity = IsTracing ? Start(operation, kind) : null;
         long started = Stopwatch.GetTimestamp();
         TagList tags = TagsOf(operation, kind);
         try
         {
-            return await call.ConfigureAwait(false);
+            await call.ConfigureAwait(false);
         }
         catch (Exception error)
         {
@@ -119,14 +126,15 @@ internal sealed class Telemetry
     private static Meter CreateMeter()
     {
         var meter = new Meter(SourceName);
-        meter.CreateObservableUpDownCounter("emitter.client.queue.size", MeasureQueues, "By", "Bytes waiting to be sent or handled.");
+        meter.CreateObservableUpDownCounter(
+            "emitter.client.queue.size", MeasureQueues, "By", "Bytes waiting to be sent or handled.");
         return meter;
     }
 
     // Clients of one broker have the same tags, and a collector keeps only one measurement per tag set.
     private static IEnumerable<Measurement<long>> MeasureQueues()
     {
-        foreach (var clients in Clients.Select(pair => pair.Key).GroupBy(client => (client._tags[1].Value, client._tags[2].Value)))
+        foreach (var clients in Clients.Select(pair => pair.Key).GroupBy(client => client._server))
         {
             var sizes = clients.Select(client => client._queueBytes!()).ToList();
             Tag[] tags = clients.First()._tags;

@@ -14,7 +14,8 @@ public enum KeyAccess
     Write = 2,
 
     /// <summary>
-    /// Have messages with a ttl or the retain flag stored. Without it they are delivered but not stored, and the broker does not say so.
+    /// Have messages with a ttl or the retain flag stored. Without it they are delivered but not stored, and the
+    /// broker does not say so.
     /// </summary>
     Store = 4,
 

@@ -6,14 +6,17 @@ using Emitter.Sending;
 namespace Emitter.Links;
 
 /// <summary>One link at the broker, bound again when its key is renewed or the connection replaced.</summary>
-internal sealed class Link(string name, ChannelKey key, string channel, PublishOptions options, BrokerConnection connection, Publisher publisher)
+internal sealed class Link(
+    string name, ChannelKey key, string channel, PublishOptions options, BrokerConnection connection,
+    Publisher publisher)
 {
     private readonly Lock _lock = new();
     private readonly TaskCompletionSource _freed = new(TaskCreationOptions.RunContinuationsAsynchronously);
-    private readonly string _target = channel + Topic.PublishOptions(Topic.Seconds(options.Ttl, nameof(options)), options.Echo);
+    private readonly string _target =
+        channel + Topic.PublishOptions(Topic.Seconds(options.Ttl, nameof(options)), options.Echo);
     private readonly RenewingSender? _renewing = key.IsRenewable ? new(connection.Keys, key) : null;
     private string? _boundKey;
-    private volatile PublishRoute? _route;
+    private volatile KeyTrust? _trust;
     private int _isRetired;
 
     public string Name => name;
@@ -35,13 +38,16 @@ internal sealed class Link(string name, ChannelKey key, string channel, PublishO
     }
 
     /// <summary>A link whose first bind is still queued needs no restoring.</summary>
-    public Task RestoreAsync(SessionId session) => _route is null ? Task.CompletedTask : BindAsync(session, CancellationToken.None);
+    public Task RestoreAsync(SessionId session) =>
+        _trust is null ? Task.CompletedTask : BindAsync(session, CancellationToken.None);
 
     public ValueTask PublishAsync(ReadOnlyMemory<byte> payload, CancellationToken cancellationToken)
     {
         ObjectDisposedException.ThrowIf(IsRetired, "ChannelLink");
-        return _renewing?.SendAsync(static (link, text, bytes, token) => link.SendUnder(text, bytes, token), this, payload, cancellationToken)
-            ?? publisher.SendAsync(_route!, payload, options, cancellationToken);
+        if (_renewing is null)
+            return Send(payload, cancellationToken);
+        return _renewing.SendAsync(
+            static (link, text, bytes, token) => link.SendUnder(text, bytes, token), this, payload, cancellationToken);
     }
 
     public Task SettleAsync() => _renewing?.SettleAsync() ?? Task.CompletedTask;
@@ -52,14 +58,15 @@ internal sealed class Link(string name, ChannelKey key, string channel, PublishO
             _ = FreeAsync();
     }
 
-    // Queued and retried messages carry the name, so it stays bound, through reconnects too, until the broker has had them.
+    // Queued and retried messages carry the name, so it stays bound until the broker has had them.
     private async Task FreeAsync()
     {
         await SettleAsync().ConfigureAwait(false);
         Operation ping = Operation.Ping();
-        (ping.HasNoDeadline, ping.IsUrgent) = (true, false);
+        ping.HasNoDeadline = true;
+        ping.IsUrgent = false;
         connection.Enqueue(ping, CancellationToken.None);
-        await ((Task)ping.Task).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await ping.Completion.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         _freed.SetResult();
     }
 
@@ -72,11 +79,18 @@ internal sealed class Link(string name, ChannelKey key, string channel, PublishO
             {
                 Operation operation = BindOperation(text);
                 operation.OnlyOn = session;
-                operation.Task.ContinueWith(ForgetBinding, CancellationToken.None, TaskContinuationOptions.OnlyOnFaulted, TaskScheduler.Default);
+                operation.Task.ContinueWith(
+                    ForgetBinding, CancellationToken.None, TaskContinuationOptions.OnlyOnFaulted, TaskScheduler.Default);
                 Bind(text, operation, CancellationToken.None);
             }
         }
-        return publisher.SendAsync(_route!, payload, options, cancellationToken);
+        return Send(payload, cancellationToken);
+    }
+
+    private ValueTask Send(ReadOnlyMemory<byte> payload, CancellationToken cancellationToken)
+    {
+        var route = new PublishRoute(channel, new PublishTopic(Key: null, name), _trust!);
+        return publisher.SendAsync(route, payload, options, cancellationToken);
     }
 
     // The next publish binds again.
@@ -87,15 +101,20 @@ internal sealed class Link(string name, ChannelKey key, string channel, PublishO
             _boundKey = null;
     }
 
-    private Operation BindOperation(string text) =>
-        Operation.Request(
-            OperationKind.Link, channel, new LinkRequest { Name = name, Key = text, Channel = _target }, WireJson.Default.LinkRequest);
+    private Operation BindOperation(string text)
+    {
+        var request = new LinkRequest { Name = name, Key = text, Channel = _target };
+        return Operation.Request(OperationKind.Link, channel, request, WireJson.Default.LinkRequest);
+    }
 
     private void Bind(string text, Operation operation, CancellationToken cancellationToken)
     {
-        // A link's first publish is confirmed whatever its key has done elsewhere: the key may not cover this channel.
+        // A link's first publish is confirmed whatever its key has done elsewhere: it may not cover this channel.
         if (text != _boundKey)
-            (_boundKey, _route) = (text, new PublishRoute(channel, name, new KeyTrust()));
+        {
+            _boundKey = text;
+            _trust = new KeyTrust(text);
+        }
         connection.Enqueue(operation, cancellationToken);
     }
 }

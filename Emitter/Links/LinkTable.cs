@@ -8,7 +8,8 @@ using Emitter.Subscribing;
 namespace Emitter.Links;
 
 /// <summary>Hands out link names, and restores the links after a reconnect.</summary>
-internal sealed class LinkTable(BrokerConnection connection, Dispatcher dispatcher, Publisher publisher, Subscriber subscriber)
+internal sealed class LinkTable(
+    BrokerConnection connection, Dispatcher dispatcher, Publisher publisher, Subscriber subscriber)
 {
     private const string Alphabet = "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
 
@@ -16,38 +17,34 @@ internal sealed class LinkTable(BrokerConnection connection, Dispatcher dispatch
     private readonly Dictionary<string, Link> _links = [];
 
     // The two-character names first: the application is likelier to choose a single letter for itself.
-    private static IEnumerable<string> Names =>
-        Alphabet.Reverse().SelectMany(first => Alphabet.Select(second => $"{first}{second}")).Concat(Alphabet.Select(only => $"{only}"));
+    private static IEnumerable<string> Names => Alphabet.Reverse()
+        .SelectMany(first => Alphabet.Select(second => $"{first}{second}"))
+        .Concat(Alphabet.Select(only => $"{only}"));
 
     public async Task<ChannelLink> CreateAsync(
-        ChannelKey key, string channel, Handler<Message>? handler, LinkOptions options, CancellationToken cancellationToken)
+        ChannelKey key, string channel, Handler<Message>? handler, LinkOptions options,
+        CancellationToken cancellationToken)
     {
         KeyText.Check(key, channel);
         string name = ChannelName.Concrete(channel);
         if (options.Name is { } given && (given.Length is < 1 or > 2 || !given.All(char.IsAsciiLetterOrDigit)))
             throw new ArgumentException("A link's name is one or two ASCII letters or digits.", nameof(options));
 
-        Link? previous;
-        lock (_lock)
-            previous = options.Name is null ? null : _links.GetValueOrDefault(options.Name);
-        if (previous is { IsRetired: true }
-            && !await previous.Freed.EndsWithinAsync(connection.Settings.OperationTimeout, connection.Settings.Time, cancellationToken)
-            .ConfigureAwait(false))
-        {
-            throw new EmitterException(
-                EmitterErrorKind.Timeout, $"The link name '{previous.Name}' is still in use by queued messages.")
-            { Channel = name };
-        }
+        if (options.Name is not null)
+            await WaitUntilFreeAsync(options.Name, name, cancellationToken).ConfigureAwait(false);
 
         Link link = Reserve(key, name, options);
         try
         {
             await link.BindAsync(null, cancellationToken).ConfigureAwait(false);
+            if (handler is null)
+                return new ChannelLink(link, null);
 
             // An ordinary subscribe, because the link's own would fail in silence.
-            return new ChannelLink(link, handler is null
-                ? null
-                : await subscriber.SubscribeAsync(key, name, handler, SubscribeOptions.Default, cancellationToken).ConfigureAwait(false));
+            Subscription subscription = await subscriber
+                .SubscribeAsync(key, name, handler, SubscribeOptions.Default, cancellationToken)
+                .ConfigureAwait(false);
+            return new ChannelLink(link, subscription);
         }
         catch
         {
@@ -83,21 +80,48 @@ internal sealed class LinkTable(BrokerConnection connection, Dispatcher dispatch
         }));
     }
 
+    // A name that was just given up may still be in queued messages.
+    private async Task WaitUntilFreeAsync(string name, string channel, CancellationToken cancellationToken)
+    {
+        Link? previous;
+        lock (_lock)
+            previous = _links.GetValueOrDefault(name);
+        if (previous is not { IsRetired: true })
+            return;
+
+        ConnectionSettings settings = connection.Settings;
+        bool isFree = await previous.Freed
+            .EndsWithinAsync(settings.OperationTimeout, settings.Time, cancellationToken)
+            .ConfigureAwait(false);
+        if (!isFree)
+        {
+            string message = $"The link name '{name}' is still in use by queued messages.";
+            throw new EmitterException(EmitterErrorKind.Timeout, message) { Channel = channel };
+        }
+    }
+
     private Link Reserve(ChannelKey key, string channel, LinkOptions options)
     {
         lock (_lock)
         {
             ForgetFreed();
-            string name = options.Name ?? Names.FirstOrDefault(free => !_links.ContainsKey(free))
-                ?? throw new EmitterException(
-                    EmitterErrorKind.QueueFull, $"All {_links.Count} link names are in use. Dispose a link.")
-                { Channel = channel };
+            string? name = options.Name ?? Names.FirstOrDefault(free => !_links.ContainsKey(free));
+            if (name is null)
+            {
+                string message = $"All {_links.Count} link names are in use. Dispose a link.";
+                throw new EmitterException(EmitterErrorKind.QueueFull, message) { Channel = channel };
+            }
             if (_links.TryGetValue(name, out Link? taken))
             {
                 throw new ArgumentException(
-                    $"The link name '{name}' already stands for '{taken.Channel}'. Dispose that link, or leave the name unset.", nameof(options));
+                    $"The link name '{name}' already stands for '{taken.Channel}'. "
+                    + "Dispose that link, or leave the name unset.",
+                    nameof(options));
             }
-            return _links[name] = new Link(name, key, channel, options.Publish, connection, publisher);
+
+            var link = new Link(name, key, channel, options.Publish, connection, publisher);
+            _links[name] = link;
+            return link;
         }
     }
 

@@ -10,17 +10,43 @@ internal static class ChannelName
 
     private const int MaxLength = 16 * 1024;
     private const int MaxTargetLevels = 23;
+    private const string LevelAlphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-.:$_[\\]^`";
 
-    private static readonly SearchValues<char> LevelCharacters =
-        SearchValues.Create("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-.:$_[\\]^`");
+    private static readonly SearchValues<char> LevelCharacters = SearchValues.Create(LevelAlphabet);
+    private static readonly SearchValues<char> PathCharacters = SearchValues.Create(LevelAlphabet + "/");
 
     /// <summary>A channel that messages can be published to.</summary>
     public static string Concrete(string channel, string parameter = "channel")
     {
         string name = Pattern(channel, parameter);
-        int wildcard = channel.AsSpan().IndexOfAny('+', '#');
-        return wildcard < 0 ? name : throw Bad(channel, parameter,
-            $"has the wildcard '{channel[wildcard]}' at position {wildcard + 1}, but this call needs one concrete channel");
+        int at = channel.AsSpan().IndexOfAny('+', '#');
+        if (at < 0)
+            return name;
+        throw Bad(
+            channel, parameter,
+            $"has the wildcard '{channel[at]}' at position {at + 1}, but this call needs one concrete channel");
+    }
+
+    /// <summary>Throws as <see cref="Concrete"/> does, but is quick enough for every publish.</summary>
+    public static void CheckConcrete(string channel)
+    {
+        ReadOnlySpan<char> levels = Levels(channel);
+        bool isPlain = levels is [not '/', .., not '/'] or [not '/']
+            && channel.Length <= MaxLength
+            && !levels.ContainsAnyExcept(PathCharacters)
+            && !levels.Contains("//", StringComparison.Ordinal)
+            && !levels.StartsWith(Reserved, StringComparison.Ordinal)
+            && levels is not "emitter";
+        if (!isPlain)
+            Concrete(channel);
+    }
+
+    /// <summary>A channel without its leading and final slash.</summary>
+    public static ReadOnlySpan<char> Levels(ReadOnlySpan<char> channel)
+    {
+        if (channel is ['/', ..])
+            channel = channel[1..];
+        return channel is [.., '/'] ? channel[..^1] : channel;
     }
 
     /// <summary>A channel to listen on, as the given matcher spells it.</summary>
@@ -30,20 +56,31 @@ internal static class ChannelName
         return matcher == Matcher.Emitter ? WithoutHash(name) : name;
     }
 
-    /// <summary>With the default matcher, and in storage, a channel covers all below it and <c>#</c> matches nothing.</summary>
-    public static string WithoutHash(string name) => name == "#/" ? "+/" : name.EndsWith("#/", StringComparison.Ordinal) ? name[..^2] : name;
+    /// <summary>For the default matcher and the store, where a channel covers all below it without <c>#</c>.</summary>
+    public static string WithoutHash(string name)
+    {
+        if (name == "#/")
+            return "+/";
+        return name.EndsWith("#/", StringComparison.Ordinal) ? name[..^2] : name;
+    }
 
     /// <summary>What a key is to open.</summary>
     public static string Target(string target, string parameter)
     {
         string name = Pattern(target, parameter);
-        string levels = name.EndsWith("#/", StringComparison.Ordinal) ? name[..^2] : name;
-        if (levels.EndsWith("+/", StringComparison.Ordinal))
+        bool coversAllBelow = name.EndsWith("#/", StringComparison.Ordinal);
+        string levels = coversAllBelow ? name[..^2] : name;
+        string named = levels.TrimEnd('+', '/');
+
+        // A target made only of '+' is the exception: it opens every channel of that depth.
+        if (levels.EndsWith("+/", StringComparison.Ordinal) && (named.Length > 0 || coversAllBelow))
         {
-            string covering = $"{levels.TrimEnd('+', '/')}/#/".TrimStart('/');
-            throw Bad(target, parameter,
-                $"has no named level after its last '+', and the broker would make a key that opens nothing. Use '{covering}', "
-                + "or end with a named level");
+            string advice = named.Length > 0
+                ? $"Use '{named}/#/', or end with a named level"
+                : $"'{levels}' opens every channel of exactly that depth. Use '#/' only to open everything";
+            throw Bad(
+                target, parameter,
+                $"has no named level after its last '+', and the broker would make a key that opens nothing. {advice}");
         }
         int depth = levels.AsSpan().Count('/');
         return depth <= MaxTargetLevels
@@ -65,7 +102,10 @@ internal static class ChannelName
     {
         ArgumentNullException.ThrowIfNull(channel, parameter);
         if (channel.Length > MaxLength)
-            throw new ArgumentException($"The {parameter} has {channel.Length} characters; the limit is {MaxLength}.", parameter);
+        {
+            throw new ArgumentException(
+                $"The {parameter} has {channel.Length} characters; the limit is {MaxLength}.", parameter);
+        }
         int start = channel.StartsWith('/') ? 1 : 0;
         if (channel.Length == start)
             throw new ArgumentException($"The {parameter} is empty.", parameter);
@@ -78,10 +118,13 @@ internal static class ChannelName
             at = levelEnd + 1;
         }
 
-        string name = start == 0 && end < channel.Length ? channel : string.Concat(channel.AsSpan(start, end - start), "/");
-        return name.StartsWith(Reserved, StringComparison.Ordinal)
-            ? throw Bad(channel, parameter, "begins with the level 'emitter', which is reserved: its messages look like the broker's replies")
-            : name;
+        bool isInForm = start == 0 && end < channel.Length;
+        string name = isInForm ? channel : string.Concat(channel.AsSpan(start, end - start), "/");
+        if (!name.StartsWith(Reserved, StringComparison.Ordinal))
+            return name;
+        throw Bad(
+            channel, parameter,
+            "begins with the level 'emitter', which is reserved: its messages look like the broker's replies");
     }
 
     private static void CheckLevel(string channel, string parameter, int start, int end, bool isLast)
@@ -90,8 +133,13 @@ internal static class ChannelName
         if (level.IsEmpty)
             throw Bad(channel, parameter, $"has an empty level at position {start + 1}");
         if (level is "#" && !isLast)
-            throw Bad(channel, parameter, $"has '#' at position {start + 1}, but '#' can only be the last level; '+' stands for one level");
-        if (level is not ("+" or "#") && level.IndexOfAnyExcept(LevelCharacters) is >= 0 and int bad)
+        {
+            throw Bad(
+                channel, parameter,
+                $"has '#' at position {start + 1}, but '#' can only be the last level; '+' stands for one level");
+        }
+        int bad = level.IndexOfAnyExcept(LevelCharacters);
+        if (bad >= 0 && level is not ("+" or "#"))
             throw BadCharacter(channel, parameter, start + bad);
     }
 
@@ -105,7 +153,8 @@ internal static class ChannelName
             '?' => "Options such as ttl and last go in the call's options",
             _ => "A level holds ASCII letters, digits and - . : $ _ [ \\ ] ^ `",
         };
-        return Bad(text, parameter, $"has the character '{Printable(rune.ToString())}' (U+{rune.Value:X4}) at position {index + 1}. {advice}");
+        string character = $"'{Printable(rune.ToString())}' (U+{rune.Value:X4})";
+        return Bad(text, parameter, $"has the character {character} at position {index + 1}. {advice}");
     }
 
     private static ArgumentException Bad(string text, string parameter, string fault) =>

@@ -3,7 +3,7 @@ using System.Text.Unicode;
 
 namespace Emitter.Protocol;
 
-/// <summary>Reuses the strings of recently seen channels, so that a message does not allocate its channel again. Not thread-safe.</summary>
+/// <summary>Reuses the strings of recent channels, to save an allocation a message. Not thread-safe.</summary>
 internal sealed class ChannelStrings
 {
     private const int Slots = 1024;
@@ -17,11 +17,13 @@ internal sealed class ChannelStrings
         if (topic.Length > MaxCachedLength)
             return Decode(topic);
 
-        ref string? slot = ref (_recent ??= new string?[Slots])[hash % Slots];
+        _recent ??= new string?[Slots];
+        ref string? slot = ref _recent[hash % Slots];
         if (slot is null || !Ascii.Equals(topic, slot))
             slot = Decode(topic);
         return slot;
     }
 
-    private static string? Decode(ReadOnlySpan<byte> topic) => Utf8.IsValid(topic) ? Encoding.UTF8.GetString(topic) : null;
+    private static string? Decode(ReadOnlySpan<byte> topic) =>
+        Utf8.IsValid(topic) ? Encoding.UTF8.GetString(topic) : null;
 }

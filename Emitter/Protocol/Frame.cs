@@ -55,7 +55,7 @@ internal readonly struct Frame(byte header, ArraySegment<byte> body)
     public static EmitterException Broken(string what) =>
         new(EmitterErrorKind.Protocol, $"The peer sent {what}, so the stream cannot be trusted.");
 
-    /// <summary>Splits a PUBLISH in place. MQTTnet's decoder would allocate a packet and a topic string for each message.</summary>
+    /// <summary>Splits a PUBLISH in place. MQTTnet's decoder would allocate a packet and a topic for each.</summary>
     public void SplitPublish(out ReadOnlySpan<byte> topic, out ReadOnlySpan<byte> payload)
     {
         ReadOnlySpan<byte> bytes = body;

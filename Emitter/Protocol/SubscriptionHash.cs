@@ -2,14 +2,20 @@ using System.Numerics;
 
 namespace Emitter.Protocol;
 
-/// <summary>How the broker tells one connection's subscriptions apart: the XOR of their levels' MurmurHash3 (x86, 32 bits, seed 37).</summary>
+/// <summary>
+/// How the broker tells one connection's subscriptions apart: the XOR of their levels' MurmurHash3 (x86, 32 bits,
+/// seed 37). System.IO.Hashing does not have that hash.
+/// </summary>
 internal static class SubscriptionHash
 {
     public static uint Of(ReadOnlySpan<char> path)
     {
         uint hash = 0;
-        for (int slash; (slash = path.IndexOf('/')) >= 0; path = path[(slash + 1)..])
+        for (int slash = path.IndexOf('/'); slash >= 0; slash = path.IndexOf('/'))
+        {
             hash ^= OfLevel(path[..slash]);
+            path = path[(slash + 1)..];
+        }
         return hash;
     }
 

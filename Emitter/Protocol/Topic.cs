@@ -13,10 +13,11 @@ internal static class Topic
 
     private static readonly DateTimeOffset EndOfTime = new(2066, 1, 1, 0, 0, 0, TimeSpan.Zero);
 
-    /// <summary>A reply's topic echoes the option, and a delivered message never has one, so no publisher can imitate the reply.</summary>
+    /// <summary>A reply echoes the option, and a message never has one, so no publisher can imitate it.</summary>
     public static string Request(string name) => $"{ChannelName.Reserved}{name}/?r=1";
 
-    public static string Of(string key, string channel, string options = "") => string.Concat(key, "/", channel, options);
+    public static string Of(string key, string channel, string options = "") =>
+        string.Concat(key, "/", channel, options);
 
     public static string PublishOptions(int ttlSeconds, bool echo) =>
         Options(("ttl", ttlSeconds > 0 ? ttlSeconds : null), ("me", echo ? null : 0));
@@ -24,7 +25,7 @@ internal static class Topic
     public static string ReplayOptions(int last, DateTimeOffset? from = null, DateTimeOffset? until = null) =>
         Options(("last", last), ("from", from?.ToUnixTimeSeconds()), ("until", until?.ToUnixTimeSeconds()));
 
-    /// <summary>Whole seconds, rounded up: rounding half a second down would mean "never expires" or "not stored".</summary>
+    /// <summary>Whole seconds, rounded up: down to 0 would mean "never expires" or "not stored".</summary>
     public static int Seconds(TimeSpan? ttl, string parameter)
     {
         if (ttl is not { } time)
@@ -41,7 +42,9 @@ internal static class Topic
         if (from < Epoch || from >= EndOfTime || until < Epoch || until >= EndOfTime)
         {
             throw new ArgumentOutOfRangeException(
-                parameter, "From and Until must lie between 2018 and 2066: the broker ignores other times. Leave one unset for no limit.");
+                parameter,
+                "From and Until must lie between 2018 and 2066: the broker ignores other times. "
+                + "Leave one unset for no limit.");
         }
         if (from > until)
             throw new ArgumentException("From is later than Until.", parameter);
@@ -52,8 +55,9 @@ internal static class Topic
         string text = "";
         foreach ((string name, long? value) in options)
         {
+            char separator = text.Length == 0 ? '?' : '&';
             if (value is not null)
-                text += string.Create(CultureInfo.InvariantCulture, $"{(text.Length == 0 ? '?' : '&')}{name}={value}");
+                text += string.Create(CultureInfo.InvariantCulture, $"{separator}{name}={value}");
         }
         return text;
     }

@@ -1,7 +1,8 @@
 namespace Emitter.Publishing;
 
 /// <summary>
-/// Keeps calls in the order that they were made while they wait for the same thing: a task resumes its waiters in no fixed order.
+/// Keeps calls in the order that they were made while they wait for the same thing: a task resumes its waiters in
+/// no fixed order.
 /// </summary>
 internal sealed class AsyncOrderLock
 {
@@ -16,7 +17,7 @@ internal sealed class AsyncOrderLock
         return new Turn(Interlocked.Exchange(ref _last, done.Task), done);
     }
 
-    /// <summary>A place in line. It may be given up without waiting, and those behind still come after those in front.</summary>
+    /// <summary>A place in line. If it is given up early, those behind still come after those in front.</summary>
     public readonly struct Turn(Task previous, TaskCompletionSource done) : IDisposable
     {
         public Task WaitAsync(CancellationToken cancellationToken) => previous.WaitAsync(cancellationToken);
@@ -26,7 +27,9 @@ internal sealed class AsyncOrderLock
             if (previous.IsCompleted)
                 done.SetResult();
             else
-                previous.ContinueWith(static (_, state) => ((TaskCompletionSource)state!).SetResult(), done, TaskScheduler.Default);
+                previous.ContinueWith(Finish, done, TaskScheduler.Default);
         }
+
+        private static void Finish(Task previous, object? done) => ((TaskCompletionSource)done!).SetResult();
     }
 }

@@ -6,32 +6,34 @@ using Emitter.Connection;
 using Emitter.Diagnostics;
 using Emitter.Protocol;
 using Emitter.Sending;
-using MQTTnet.Protocol;
 
 namespace Emitter.Publishing;
 
-/// <summary>Publishes. Every path copies the payload before it returns, so the caller may reuse its buffer at once.</summary>
+/// <summary>Publishes. Every path copies the payload before it returns, so the caller may reuse its buffer.</summary>
 internal sealed class Publisher(BrokerConnection connection)
 {
     private readonly ConditionalWeakTable<KeySource, RenewingSender> _renewing = [];
+    private readonly KeyTrustTable _trust = new();
+    private readonly HistorySizeWarning _historySize = new(connection.Settings);
+    private readonly SendQueue _queue = connection.Queue;
     private int _refusals;
 
-    public PublishRoutes Routes { get; } = new();
-
-    /// <summary>The broker does not say which key it refused, so every key has to prove itself again.</summary>
+    /// <summary>The broker does not say which key it refused, so every key has to be accepted again.</summary>
     public void NoteRefusal() => Interlocked.Increment(ref _refusals);
 
-    /// <summary>Ends when no publish made so far is still waiting for a key, or may yet be retried under a new one.</summary>
+    /// <summary>Ends when no publish made so far still waits for a key, or may be retried under a new one.</summary>
     public Task SettleAsync() => Task.WhenAll(_renewing.Select(pair => pair.Value.SettleAsync()));
 
-    public ValueTask PublishAsync(ChannelKey key, string channel, string text, PublishOptions options, CancellationToken cancellationToken)
+    public ValueTask PublishAsync(
+        ChannelKey key, string channel, string text, PublishOptions options, CancellationToken cancellationToken)
     {
         ArgumentNullException.ThrowIfNull(text);
         connection.CheckSize(text.Length, nameof(text));
         byte[] buffer = ArrayPool<byte>.Shared.Rent(Encoding.UTF8.GetMaxByteCount(text.Length));
         try
         {
-            return PublishAsync(key, channel, buffer.AsMemory(0, Encoding.UTF8.GetBytes(text, buffer)), options, cancellationToken);
+            int length = Encoding.UTF8.GetBytes(text, buffer);
+            return PublishAsync(key, channel, buffer.AsMemory(0, length), options, cancellationToken);
         }
         finally
         {
@@ -40,64 +42,74 @@ internal sealed class Publisher(BrokerConnection connection)
     }
 
     public ValueTask PublishAsync(
-        ChannelKey key, string channel, ReadOnlyMemory<byte> payload, PublishOptions options, CancellationToken cancellationToken)
+        ChannelKey key, string channel, ReadOnlyMemory<byte> payload, PublishOptions options,
+        CancellationToken cancellationToken)
     {
         if (key.Source is not { } source)
-            return SendAsync(Routes.Get(key.FixedText, channel, options), payload, options, cancellationToken);
+            return SendAsync(RouteTo(key.FixedText, channel, options), payload, options, cancellationToken);
 
         // A bad channel should not have to wait for the provider to be noticed.
         if (source.Current is null)
-            ChannelName.Concrete(channel);
+            ChannelName.CheckConcrete(channel);
         if (!_renewing.TryGetValue(source, out RenewingSender? sender))
             sender = AddSender(key);
         return sender.SendAsync(
-            static (to, text, bytes, token) =>
-            to.Publisher.SendAsync(to.Publisher.Routes.Get(text, to.channel, to.options), bytes, to.options, token),
-            (Publisher: this, channel, options), payload, cancellationToken);
+            static (call, text, bytes, token) => call.SendAsync(text, bytes, token),
+            new KeylessCall(this, channel, options), payload, cancellationToken);
     }
 
-    public ValueTask SendAsync(PublishRoute route, ReadOnlyMemory<byte> payload, PublishOptions options, CancellationToken cancellationToken)
+    public ValueTask SendAsync(
+        in PublishRoute route, ReadOnlyMemory<byte> payload, PublishOptions options,
+        CancellationToken cancellationToken)
     {
         if (cancellationToken.IsCancellationRequested)
             return ValueTask.FromCanceled(cancellationToken);
         if (options.Delivery == Delivery.AtLeastOnce)
-            return SendConfirmedAsync(route, payload, options.Retain, OnLoss.Repeat, cancellationToken);
-        if (connection.Queue.IsOpen ? !IsTrusted(route.Trust) : KeySource.CallerIsProvider)
-            return SendConfirmedAsync(route, payload, options.Retain, OnLoss.Release, cancellationToken);
+            return SendConfirmedAsync(route, payload.Span, options, OnLoss.Repeat, cancellationToken);
 
-        CheckSize(route, payload, idBytes: 0);
-        ReadOnlySpan<byte> header = route.HeaderFor(payload, options.Retain);
-        if (connection.Queue.TryPublish(header, payload.Span))
-        {
-            if (Telemetry.IsTracing)
-                connection.Settings.Telemetry.Start("send", ActivityKind.Producer)?.Dispose();
-            return default;
-        }
-        var waiting = new Operation(OperationKind.QueuedPublish, route.Channel, PacketCodec.Join(header, payload.Span)) { IsUrgent = false };
-        return new ValueTask(connection.SendAsync(waiting, cancellationToken));
+        var packet = new PublishPacket(route.Topic, payload.Span, options.Retain, isAcknowledged: false);
+        bool needsAnswer = _queue.IsOpen ? !IsTrusted(route.Trust) : KeySource.CallerIsProvider;
+        if (needsAnswer || _queue.IsSuspect(packet.Size))
+            return SendConfirmedAsync(route, payload.Span, options, OnLoss.Release, cancellationToken);
+
+        CheckSize(route, packet.Size, payload.Length, options);
+        if (!_queue.TryPublish(packet))
+            return connection.SendAsync(_queue.Pool.Rent(packet, route.Channel), cancellationToken);
+        if (Telemetry.IsTracing)
+            connection.Settings.Telemetry.Start("send", ActivityKind.Producer)?.Dispose();
+        return default;
     }
 
     /// <summary>Publishes a message that is confirmed, but never sent twice or after its call has ended.</summary>
     public ValueTask SendOnceAsync(string key, string channel, byte[] payload, CancellationToken cancellationToken)
     {
-        var route = new PublishRoute(channel, Topic.Of(key, channel), Routes.TrustOf(key));
-        return SendConfirmedAsync(route, payload, retain: false, OnLoss.SendOnce, cancellationToken);
+        PublishRoute route = RouteTo(key, channel, PublishOptions.Default);
+        return SendConfirmedAsync(route, payload, PublishOptions.Default, OnLoss.SendOnce, cancellationToken);
+    }
+
+    private PublishRoute RouteTo(string? key, string channel, PublishOptions options)
+    {
+        KeyTrust trust = _trust.Get(key, channel);
+        ChannelName.CheckConcrete(channel);
+        var topic = new PublishTopic(key, channel, Topic.Seconds(options.Ttl, nameof(options)), options.Echo);
+        return new PublishRoute(channel, topic, trust);
     }
 
     private ValueTask SendConfirmedAsync(
-        PublishRoute route, ReadOnlyMemory<byte> payload, bool retain, OnLoss onLoss, CancellationToken cancellationToken)
+        in PublishRoute route, ReadOnlySpan<byte> payload, PublishOptions options, OnLoss onLoss,
+        CancellationToken cancellationToken)
     {
-        CheckSize(route, payload, idBytes: 2);
-        var operation = new Operation(
-            OperationKind.Publish, route.Channel, PacketCodec.Publish(route.Topic, payload, MqttQualityOfServiceLevel.AtLeastOnce, retain))
-        {
-            OnLoss = onLoss,
-            Accepted = IsTrusted(route.Trust) ? null : TrustOnAcceptance(route.Trust),
-        };
-        return new ValueTask(connection.SendAsync(operation, cancellationToken));
+        var packet = new PublishPacket(route.Topic, payload, options.Retain, isAcknowledged: true);
+        CheckSize(route, packet.Size, payload.Length, options);
+        PendingPublish publish = _queue.Pool.Rent(packet, route.Channel);
+        publish.OnLoss = onLoss;
+        if (!IsTrusted(route.Trust))
+            publish.Accepted = TrustOnAcceptance(route.Trust);
+        return connection.SendAsync(publish, cancellationToken);
     }
 
-    private RenewingSender AddSender(ChannelKey key) => _renewing.GetValue(key.Source!, _ => new RenewingSender(connection.Keys, key));
+    private RenewingSender AddSender(ChannelKey key) =>
+        _renewing.GetValue(key.Source!, _ => new RenewingSender(connection.Keys, key));
 
     private bool IsTrusted(KeyTrust trust) => trust.AcceptedAfterRefusals == Volatile.Read(ref _refusals);
 
@@ -107,7 +119,33 @@ internal sealed class Publisher(BrokerConnection connection)
         return () => trust.AcceptedAfterRefusals = refusals;
     }
 
-    // Topics are ASCII, so characters are bytes.
-    private void CheckSize(PublishRoute route, ReadOnlyMemory<byte> payload, int idBytes) =>
-        connection.CheckSize(2L + route.Topic.Length + idBytes + payload.Length, nameof(payload));
+    private void CheckSize(in PublishRoute route, int packetSize, int payloadLength, PublishOptions options)
+    {
+        // The packet's size overflows for a payload of nearly 2 GiB.
+        connection.CheckSize(Math.Max(packetSize, payloadLength), "payload");
+        if (route.Topic.Key is null)
+            CheckDeliverySize(route.Channel, payloadLength, "payload");
+        if (options.Retain || options.Ttl > TimeSpan.Zero)
+            _historySize.Check(route.Channel, payloadLength);
+    }
+
+    // A link's name is shorter than its channel, so the broker may read a message that it cannot deliver.
+    private static void CheckDeliverySize(string channel, int payloadLength, string parameter)
+    {
+        int size = BrokerLimits.DeliverySize(ChannelName.Levels(channel), payloadLength);
+        if (size > BrokerLimits.MaxOutgoing)
+        {
+            throw new ArgumentException(
+                $"The message would be {size} bytes with its link's channel, and the broker can deliver at most "
+                + $"{BrokerLimits.MaxOutgoing}, whatever MaxPacketSize is. Split the payload.",
+                parameter);
+        }
+    }
+
+    /// <summary>A publish whose key's text is not known yet.</summary>
+    private readonly record struct KeylessCall(Publisher Publisher, string Channel, PublishOptions Options)
+    {
+        public ValueTask SendAsync(string key, ReadOnlyMemory<byte> payload, CancellationToken cancellationToken) =>
+            Publisher.SendAsync(Publisher.RouteTo(key, Channel, Options), payload, Options, cancellationToken);
+    }
 }

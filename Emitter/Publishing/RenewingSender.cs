@@ -2,14 +2,15 @@ using Emitter.Connection;
 
 namespace Emitter.Publishing;
 
-/// <summary>Publishes under one renewable key, retrying each refused message once, and keeps the order of the calls through it all.</summary>
+/// <summary>Publishes under one renewable key, in the order of the calls, and retries a refused message once.</summary>
 internal sealed class RenewingSender(KeyRing keys, ChannelKey key)
 {
     private readonly AsyncOrderLock _unsent = new();
     private readonly AsyncOrderLock _unanswered = new();
     private volatile string? _textInUse;
 
-    public ValueTask SendAsync<TState>(SendUnderKey<TState> send, TState state, ReadOnlyMemory<byte> payload, CancellationToken cancellationToken)
+    public ValueTask SendAsync<TState>(
+        SendUnderKey<TState> send, TState state, ReadOnlyMemory<byte> payload, CancellationToken cancellationToken)
     {
         if (!_unsent.Emptied.IsCompleted || keys.Current(key) is not { } text || text != _textInUse)
             return SendInTurnAsync(send, state, payload.ToArray(), cancellationToken);
@@ -26,27 +27,34 @@ internal sealed class RenewingSender(KeyRing keys, ChannelKey key)
         await _unanswered.Emptied.ConfigureAwait(false);
     }
 
-    private async ValueTask SendInTurnAsync<TState>(SendUnderKey<TState> send, TState state, byte[] payload, CancellationToken cancellationToken)
+    private async ValueTask SendInTurnAsync<TState>(
+        SendUnderKey<TState> send, TState state, byte[] payload, CancellationToken cancellationToken)
     {
         Task sent;
         using (AsyncOrderLock.Turn turn = _unsent.Take())
         {
             // Before the turn, so that the calls in line share one wait for a slow provider.
-            string text = keys.Current(key) ?? await keys.ResolveAsync(key, cancellationToken).ConfigureAwait(false);
+            if (keys.Current(key) is null)
+                await keys.ResolveAsync(key, cancellationToken).ConfigureAwait(false);
             await turn.WaitAsync(cancellationToken).ConfigureAwait(false);
-            while ((text = keys.Current(key) ?? text) != _textInUse)
+
+            string text = keys.Current(key)!;
+            while (text != _textInUse)
             {
                 // Messages under the old text may yet be retried, and must not be overtaken.
                 await _unanswered.Emptied.WaitAsync(cancellationToken).ConfigureAwait(false);
                 _textInUse = text;
+                text = keys.Current(key)!;
             }
-            sent = RetryIfRefusedAsync(send(state, text, payload, cancellationToken), send, state, text, payload, cancellationToken);
+            ValueTask first = send(state, text, payload, cancellationToken);
+            sent = RetryIfRefusedAsync(first, send, state, text, payload, cancellationToken);
         }
         await sent.ConfigureAwait(false);
     }
 
     private async Task RetryIfRefusedAsync<TState>(
-        ValueTask sent, SendUnderKey<TState> send, TState state, string stale, byte[] payload, CancellationToken cancellationToken)
+        ValueTask sent, SendUnderKey<TState> send, TState state, string stale, byte[] payload,
+        CancellationToken cancellationToken)
     {
         Task retried;
         using (AsyncOrderLock.Turn turn = _unanswered.Take())

@@ -4,74 +4,104 @@ namespace Emitter.Sending;
 
 /// <summary>
 /// All that is not written yet, in order, within a bound in bytes. At-most-once publishes are bare bytes;
-/// each operation remembers its place among them. Not thread-safe.
+/// each entry remembers its place among them. Not thread-safe.
 /// </summary>
-internal sealed class Backlog(long maxBytes)
+internal sealed class Backlog(long maxBytes, SizeSuspicion suspicion)
 {
     // Callers that do not await their calls could otherwise pile up without limit while they wait for room.
     private const long MaxWaitingBytes = 256L * 1024 * 1024;
     private const int BytesPerWaiter = 256;
 
-    private readonly PacketFifo _publishes = new();
-    private readonly LinkedList<Operation> _urgent = new();
-    private readonly LinkedList<Operation> _queued = new();
-    private readonly LinkedList<Operation> _waiting = new();
-    private long _operationBytes;
+    private readonly LinkedList<QueueEntry> _urgent = new();
+    private readonly LinkedList<QueueEntry> _queued = new();
+    private readonly LinkedList<QueueEntry> _waiting = new();
+    private long _entryBytes;
     private long _waitingBytes;
 
-    /// <summary>False until a session has been restored; until then only urgent operations are written.</summary>
+    public PacketFifo Publishes { get; } = new();
+
+    /// <summary>False until a session has been restored; until then only urgent entries are written.</summary>
     public bool IsOpen { get; set; }
 
-    /// <summary>Includes operations that were written and may have to be repeated.</summary>
-    public long Bytes => _publishes.Bytes + _operationBytes;
+    /// <summary>Includes entries that were written and may have to be repeated.</summary>
+    public long Bytes => Publishes.Bytes + _entryBytes;
 
-    public long Position => _publishes.Removed;
+    /// <summary>How many at-most-once packets have left.</summary>
+    public long Position => Publishes.Removed;
 
-    public long QueuedPublishes => _publishes.Added - _publishes.Removed;
+    /// <summary>How many of its entries somebody may be waiting for.</summary>
+    public int Awaited { get; private set; }
 
-    public IEnumerable<Operation> Operations => _urgent.Concat(_queued).Concat(_waiting);
+    public bool IsFull => _waiting.Count > 0;
 
-    public bool IsWaitingForRoom(Operation operation) => operation.Node?.List == _waiting;
+    public IEnumerable<QueueEntry> Entries => _urgent.Concat(_queued).Concat(_waiting);
 
-    public bool TryAddPublish(ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
+    /// <summary>The entry whose turn is next, though at-most-once packets may go before it.</summary>
+    public QueueEntry? NextEntry => _urgent.First?.Value ?? (IsOpen ? _queued.First?.Value : null);
+
+    /// <summary>The position up to which at-most-once packets may leave before <see cref="NextEntry"/>.</summary>
+    public long NextStop => !IsOpen || _urgent.Count > 0 ? Position : _queued.First?.Value.Position ?? Publishes.Added;
+
+    public bool IsWaitingForRoom(QueueEntry entry) => entry.Node.List == _waiting;
+
+    public bool TryAddPublish(in PublishPacket packet)
     {
-        if (_waiting.Count > 0 || !Fits(header.Length + payload.Length))
+        if (IsFull || !Fits(packet.Length))
             return false;
-        _publishes.Add(header, payload);
+        suspicion.NoteQueued(packet.Size, Publishes.Added);
+        packet.WriteTo(Publishes.Add(packet.Length));
         return true;
     }
 
-    public bool TryAdd(Operation operation)
+    public bool TryAdd(QueueEntry entry)
     {
-        if (operation.IsUrgent)
+        if (entry.IsUrgent)
         {
-            operation.Node = _urgent.AddLast(operation);
+            Append(_urgent, entry);
         }
-        else if (_waiting.Count == 0 && Fits(operation.Packet.Length))
+        else if (!IsFull && Fits(entry.Packet.Length))
         {
-            Admit(operation);
+            Admit(entry);
         }
         else
         {
             if (_waitingBytes > MaxWaitingBytes)
                 return false;
-            _waitingBytes += operation.Packet.Length + BytesPerWaiter;
-            operation.Node = _waiting.AddLast(operation);
+            _waitingBytes += entry.Packet.Length + BytesPerWaiter;
+            Append(_waiting, entry);
         }
         return true;
     }
 
-    public void PutBack(Operation operation) => operation.Node = (operation.IsUrgent ? _urgent : _queued).AddFirst(operation);
-
-    /// <summary>Takes an operation out, wherever it is, and gives its room back. Follow with <see cref="AdmitWaiting"/>.</summary>
-    public void Forget(Operation operation)
+    public void PutBack(QueueEntry entry)
     {
-        Unlink(operation);
-        _operationBytes -= operation.Charge;
-        (operation.Charge, operation.Packet) = (0, []);
+        (entry.IsUrgent ? _urgent : _queued).AddFirst(entry.Node);
+        if (!entry.IsBackground)
+            Awaited++;
     }
 
-    /// <summary>Lets in the waiting operations that now fit, and says whether there were any.</summary>
+    /// <summary>Takes an entry out of its list, if it is in one. It keeps its room.</summary>
+    public void Unlink(QueueEntry entry)
+    {
+        if (entry.Node.List is not { } list)
+            return;
+        if (list == _waiting)
+            _waitingBytes -= entry.Packet.Length + BytesPerWaiter;
+        if (!entry.IsBackground)
+            Awaited--;
+        list.Remove(entry.Node);
+    }
+
+    /// <summary>Takes an entry out and gives its room back. Follow with <see cref="AdmitWaiting"/>.</summary>
+    public void Forget(QueueEntry entry)
+    {
+        Unlink(entry);
+        _entryBytes -= entry.Charge;
+        entry.Charge = 0;
+        entry.Packet = default;
+    }
+
+    /// <summary>Lets in the waiting entries that now fit, and says whether there were any.</summary>
     public bool AdmitWaiting()
     {
         int waiting = _waiting.Count;
@@ -83,75 +113,44 @@ internal sealed class Backlog(long maxBytes)
         return _waiting.Count < waiting;
     }
 
-    /// <summary>Fills a batch with whole packets, and returns its length.</summary>
-    public int Fill(Span<byte> batch, InFlight flight, out long messages)
+    public void ReplaceKey(ReadOnlySpan<byte> oldKey, ReadOnlySpan<byte> newKey, IEnumerable<QueueEntry> written)
     {
-        int length = flight.PingIsDue ? flight.WritePing(batch, Position) : 0;
-        messages = -Position;
-        while (true)
+        Publishes.ReplaceKey(oldKey, newKey);
+        foreach (QueueEntry entry in Entries.Concat(written))
         {
-            Operation? next = _urgent.First?.Value;
-            if (next is null && IsOpen)
-            {
-                next = _queued.First?.Value;
-                long until = next?.Position ?? _publishes.Added;
-                if (Position < until)
-                {
-                    int moved = _publishes.MoveTo(batch[length..], until);
-                    length += moved;
-                    if (moved == 0)
-                        break;
-                    continue;
-                }
-            }
-            if (next is null || flight.IsFull || next.Packet.Length > batch.Length - length)
-                break;
-            Unlink(next);
-            length += flight.Write(next, batch[length..], Position);
-            messages += next.Kind.IsMessage ? 1 : 0;
-        }
-        messages += Position;
-        return length;
-    }
-
-    public void ReplaceKey(ReadOnlySpan<byte> oldKey, ReadOnlySpan<byte> newKey, IEnumerable<Operation> written)
-    {
-        _publishes.ReplaceKey(oldKey, newKey);
-
-        // On an open connection, a message that can be retried is left to be: it must not overtake those refused before it.
-        foreach (Operation operation
-            in Operations.Concat(written).Where(each => !IsOpen || each.Kind.Answer == Answer.None || each.Task.IsCompleted))
-        {
-            Frame.ReplaceKey(operation.Packet, oldKey, newKey);
+            // On an open connection, one that its caller will retry must not overtake those refused before it.
+            bool willBeRetried = IsOpen && entry.Kind.Answer != Answer.None && !entry.Completion.IsCompleted;
+            if (!willBeRetried)
+                Frame.ReplaceKey(entry.Packet.Span, oldKey, newKey);
         }
     }
-
-    public long DiscardPublishes() => _publishes.Clear();
 
     // A packet larger than the whole bound still has to leave some time.
     private bool Fits(int length) => Bytes + length <= maxBytes || Bytes == 0;
 
-    private void Admit(Operation operation)
+    private void Admit(QueueEntry entry)
     {
-        if (operation.Kind.Answer == Answer.None)
+        if (entry.Kind.Answer == Answer.None)
         {
-            _publishes.Add(operation.Packet, default);
-            operation.Succeed(default);
+            suspicion.NoteQueued(entry.Size, Publishes.Added);
+            entry.Packet.Span.CopyTo(Publishes.Add(entry.Packet.Length));
+            entry.Succeed(default);
+            entry.Recycle();
             return;
         }
 
-        (operation.Position, operation.Charge) = (_publishes.Added, operation.Packet.Length);
-        _operationBytes += operation.Charge;
-        operation.Node = _queued.AddLast(operation);
-        if (!IsOpen && operation.OnLoss == OnLoss.Release)
-            operation.Succeed(default);
+        entry.Position = Publishes.Added;
+        entry.Charge = entry.Packet.Length;
+        _entryBytes += entry.Charge;
+        Append(_queued, entry);
+        if (!IsOpen && entry.OnLoss == OnLoss.Release)
+            entry.Succeed(default);
     }
 
-    private void Unlink(Operation operation)
+    private void Append(LinkedList<QueueEntry> list, QueueEntry entry)
     {
-        if (IsWaitingForRoom(operation))
-            _waitingBytes -= operation.Packet.Length + BytesPerWaiter;
-        operation.Node?.List?.Remove(operation.Node);
-        operation.Node = null;
+        list.AddLast(entry.Node);
+        if (!entry.IsBackground)
+            Awaited++;
     }
 }

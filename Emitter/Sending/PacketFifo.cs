@@ -3,15 +3,18 @@ using Emitter.Protocol;
 
 namespace Emitter.Sending;
 
-/// <summary>Encoded at-most-once publishes, back to back in pooled chunks. Empty, it holds no memory. Not thread-safe.</summary>
+/// <summary>
+/// Encoded at-most-once publishes, back to back in pooled chunks. Empty, it holds no memory. Not thread-safe.
+/// </summary>
 internal sealed class PacketFifo
 {
     public const int ChunkBytes = 128 * 1024;
 
-    private readonly Queue<(ArraySegment<byte> Packets, long End)> _full = new();
+    private readonly Queue<Chunk> _full = new();
     private byte[] _tail = [];
     private int _tailLength;
     private int _headOffset;
+    private byte[]? _emptied;
 
     public long Bytes { get; private set; }
 
@@ -21,50 +24,87 @@ internal sealed class PacketFifo
     /// <summary>Packets ever removed.</summary>
     public long Removed { get; private set; }
 
-    public void Add(ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
+    private Chunk Head => _full.TryPeek(out Chunk head) ? head : Tail;
+
+    private Chunk Tail => new(new ArraySegment<byte>(_tail, 0, _tailLength), Added);
+
+    /// <summary>Adds a packet, which the caller writes into the space returned.</summary>
+    public Span<byte> Add(int length)
     {
-        int length = header.Length + payload.Length;
         if (_tail.Length - _tailLength < length)
         {
             if (_tailLength > 0)
-                _full.Enqueue((new ArraySegment<byte>(_tail, 0, _tailLength), Added));
-            (_tail, _tailLength) = (ArrayPool<byte>.Shared.Rent(Math.Max(length, ChunkBytes)), 0);
+                _full.Enqueue(Tail);
+            _tail = ArrayPool<byte>.Shared.Rent(ChunkBytes);
+            _tailLength = 0;
         }
-        header.CopyTo(_tail.AsSpan(_tailLength));
-        payload.CopyTo(_tail.AsSpan(_tailLength + header.Length));
+        Span<byte> space = _tail.AsSpan(_tailLength, length);
         _tailLength += length;
         Bytes += length;
         Added++;
+        return space;
     }
 
-    /// <summary>Moves the oldest chunk's packets that come before a position, if they fit. A chunk always fits an empty batch.</summary>
-    public int MoveTo(Span<byte> destination, long position)
+    /// <summary>
+    /// The oldest packets of one chunk, up to a position. They end with the packet that reaches the limit on their
+    /// <see cref="PingSpacing.Work"/>.
+    /// </summary>
+    public PacketRun Peek(long position, long workLimit)
     {
-        (ArraySegment<byte> chunk, long end) = _full.TryPeek(out var head) ? head : (new(_tail, 0, _tailLength), Added);
-        ReadOnlySpan<byte> packets = chunk.AsSpan(_headOffset);
-        int length = end <= position ? packets.Length : LengthOf(packets, position - Removed);
-        if (length > destination.Length)
-            return 0;
+        Chunk head = Head;
+        ReadOnlyMemory<byte> packets = head.Packets.AsMemory(_headOffset);
+        long available = head.End - Removed;
+        if (head.End <= position && PingSpacing.Work(packets.Length, available) <= workLimit)
+            return new PacketRun(packets, available);
 
-        Removed = Math.Min(end, position);
-        packets[..length].CopyTo(destination);
-        Bytes -= length;
-        _headOffset += length;
-        if (length > 0 && _headOffset == chunk.Count)
+        long wanted = Math.Min(available, position - Removed);
+        ReadOnlySpan<byte> bytes = packets.Span;
+        int length = 0;
+        int count = 0;
+        do
         {
-            ArrayPool<byte>.Shared.Return(chunk.Array!);
-            _headOffset = 0;
-            if (!_full.TryDequeue(out _))
-                (_tail, _tailLength) = ([], 0);
+            Frame.TryMeasure(bytes[length..], out int headerLength, out int bodyLength);
+            length += headerLength + bodyLength;
+            count++;
         }
-        return length;
+        while (count < wanted && PingSpacing.Work(length, count) < workLimit);
+        return new PacketRun(packets[..length], count);
+    }
+
+    /// <summary>Removes what <see cref="Peek"/> gave. Its bytes stay valid until the next removal or release.</summary>
+    public void Remove(PacketRun run)
+    {
+        Release();
+        ArraySegment<byte> chunk = Head.Packets;
+        Removed += run.Count;
+        Bytes -= run.Bytes.Length;
+        _headOffset += run.Bytes.Length;
+        if (_headOffset < chunk.Count)
+            return;
+
+        _emptied = chunk.Array;
+        _headOffset = 0;
+        if (!_full.TryDequeue(out _))
+            DropTail();
+    }
+
+    /// <summary>Says that nobody reads the removed bytes any more.</summary>
+    public void Release()
+    {
+        if (_emptied is not null)
+            ArrayPool<byte>.Shared.Return(_emptied);
+        _emptied = null;
     }
 
     public void ReplaceKey(ReadOnlySpan<byte> oldKey, ReadOnlySpan<byte> newKey)
     {
-        foreach ((ArraySegment<byte> chunk, _) in _full)
-            Frame.ReplaceKey(chunk, oldKey, newKey);
-        Frame.ReplaceKey(_tail.AsSpan(0, _tailLength), oldKey, newKey);
+        // What lies before the head's offset may be on its way into the socket.
+        int offset = _headOffset;
+        foreach (Chunk chunk in _full.Append(Tail))
+        {
+            Frame.ReplaceKey(chunk.Packets.AsSpan(offset), oldKey, newKey);
+            offset = 0;
+        }
     }
 
     /// <summary>Returns how many packets were discarded.</summary>
@@ -72,15 +112,20 @@ internal sealed class PacketFifo
     {
         long discarded = Added - Removed;
         _full.Clear();
-        (_tail, _tailLength, _headOffset, Bytes, Removed) = ([], 0, 0, 0, Added);
+        DropTail();
+        _headOffset = 0;
+        Bytes = 0;
+        Removed = Added;
         return discarded;
     }
 
-    private static int LengthOf(ReadOnlySpan<byte> packets, long count)
+    private void DropTail()
     {
-        int length = 0;
-        for (; count > 0 && Frame.TryMeasure(packets[length..], out int header, out int body); count--)
-            length += header + body;
-        return length;
+        _tail = [];
+        _tailLength = 0;
     }
+
+    /// <param name="Packets">The part of the array that is filled.</param>
+    /// <param name="End">The position after its last packet.</param>
+    private readonly record struct Chunk(ArraySegment<byte> Packets, long End);
 }

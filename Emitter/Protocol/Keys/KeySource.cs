@@ -9,12 +9,12 @@ internal sealed class KeySource(Func<CancellationToken, ValueTask<ChannelKey>> p
     private volatile string? _current;
     private Task<string>? _asking;
 
-    /// <summary>Whether the caller is a provider. Its calls must pass the queue that is waiting for its answer.</summary>
+    /// <summary>Whether the caller is a provider, whose calls must pass the queue that waits for it.</summary>
     public static bool CallerIsProvider => InsideProvider.Value;
 
     public string? Current => _current;
 
-    /// <summary>The call in progress, or else a new one unless <paramref name="stale"/> has been replaced already.</summary>
+    /// <summary>The call in progress, or else a new one unless <paramref name="stale"/> is replaced.</summary>
     public Task<string> RenewAsync(string? stale, TimeSpan timeout, TimeProvider time)
     {
         lock (_lock)
@@ -40,10 +40,15 @@ internal sealed class KeySource(Func<CancellationToken, ValueTask<ChannelKey>> p
         }
         catch (Exception error)
         {
-            throw new EmitterException(EmitterErrorKind.ProviderFailed, $"The key provider failed with {error.GetType().Name}.", error);
+            throw new EmitterException(
+                EmitterErrorKind.ProviderFailed, $"The key provider failed with {error.GetType().Name}.", error);
         }
         if (!KeyText.IsWellFormed(text))
-            throw new EmitterException(EmitterErrorKind.ProviderFailed, $"The key provider returned a malformed key: {KeyText.Fault(text)}.");
-        return _current = text!;
+        {
+            throw new EmitterException(
+                EmitterErrorKind.ProviderFailed, $"The key provider returned a malformed key: {KeyText.Fault(text)}.");
+        }
+        _current = text;
+        return text!;
     }
 }

@@ -3,9 +3,10 @@ using Emitter.Sending;
 namespace Emitter.Connection;
 
 /// <summary>
-/// Releases what the broker's write pacing holds back. The broker spends a token per packet; without one it buffers the packet
-/// until a later write finds a token, or for up to a second. This follows the bucket from what arrives and, when it may be empty
-/// and traffic stops, pings as soon as a token is due. A connection that never drains the bucket sends nothing.
+/// Releases what the broker's write pacing holds back. The broker spends a token per packet; without one it buffers
+/// the packet until a later write finds a token, or for up to a second. This follows the bucket from what arrives
+/// and, when it may be empty and traffic stops, pings as soon as a token is due. A connection that never drains the
+/// bucket sends nothing.
 /// </summary>
 /// <remarks>It runs on the real clock, because it models the broker's.</remarks>
 internal sealed class PacingNudge(int flushRate, SendQueue queue) : IDisposable
@@ -42,7 +43,10 @@ internal sealed class PacingNudge(int flushRate, SendQueue queue) : IDisposable
             // One lone message is no sign of a burst: the last ping may have taken the token that it needed.
             _released += (2 * answers) + messages;
             if (_pinged && pongs > 0)
-                (_misses, _pinged) = (_released > 1 ? 0 : _misses + 1, false);
+            {
+                _misses = _released > 1 ? 0 : _misses + 1;
+                _pinged = false;
+            }
             if (_tokens >= _safeTokens || answers > 0)
                 _misses = 0;
 
@@ -69,8 +73,8 @@ internal sealed class PacingNudge(int flushRate, SendQueue queue) : IDisposable
         if (_tokens >= 1)
             return _tokenTime * 6;
 
-        // After a ping that released nothing, wait for two tokens: the next pong then leaves one over, and the pinging ends.
-        // Pings that keep missing back off, or at a steady rate they would keep the bucket empty themselves.
+        // After a ping that released nothing, wait for two tokens: the next pong then leaves one over, and the
+        // pinging ends. Pings that keep missing back off, or at a steady rate they would keep the bucket empty.
         int doublings = Math.Max(sawPong && _misses > 0 ? 1 : 0, _misses - MissesBeforeBackoff);
         return (_tokenTime * (1 << Math.Min(doublings, MaxDoublings))) + TimerSlack;
     }
@@ -79,8 +83,9 @@ internal sealed class PacingNudge(int flushRate, SendQueue queue) : IDisposable
     {
         if (_disposed)
             return;
-        _timer ??= TimeProvider.System.CreateDetachedTimer(static self => ((PacingNudge)self!).Fire(), this, Timeout.InfiniteTimeSpan);
-        _timerIsSet = _timer.Change(delay < TimerSlack ? TimerSlack : delay, Timeout.InfiniteTimeSpan);
+        _timer ??= TimeProvider.System.CreateDetachedTimer(
+            static self => ((PacingNudge)self!).Fire(), this, Timeout.InfiniteTimeSpan);
+        _timerIsSet = _timer.Change(Durations.Max(delay, TimerSlack), Timeout.InfiniteTimeSpan);
     }
 
     private void Fire()
@@ -88,7 +93,9 @@ internal sealed class PacingNudge(int flushRate, SendQueue queue) : IDisposable
         lock (_lock)
         {
             _timerIsSet = false;
-            if (_disposed || _quietNeeded is not { } needed)
+
+            // During a pause the silence is the client's own, and a pong that nobody reads would block the broker.
+            if (_disposed || queue.IsReadingPaused || _quietNeeded is not { } needed)
                 return;
             TimeSpan left = needed - TimeProvider.System.GetElapsedTime(_lastRead);
             if (left > TimeSpan.Zero)
@@ -96,7 +103,9 @@ internal sealed class PacingNudge(int flushRate, SendQueue queue) : IDisposable
                 SetTimer(left);
                 return;
             }
-            (_quietNeeded, _pinged, _released) = (null, true, 0);
+            _quietNeeded = null;
+            _pinged = true;
+            _released = 0;
         }
         queue.RequestPing();
     }

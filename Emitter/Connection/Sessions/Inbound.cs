@@ -1,3 +1,4 @@
+using System.Buffers.Binary;
 using System.Text;
 using Emitter.Protocol;
 using Emitter.Sending;
@@ -7,15 +8,21 @@ using MQTTnet.Protocol;
 
 namespace Emitter.Connection;
 
-/// <summary>Gives each incoming packet its meaning: a message for the listener, or the answer to an operation. Runs on the read loop.</summary>
+/// <summary>
+/// Gives each incoming packet its meaning: a message for the listener, or the answer to a call. Runs on the read loop.
+/// </summary>
 internal sealed class Inbound(SessionId session, SendQueue queue, IConnectionListener listener)
 {
-    private const string ForgeryNote = " A subscription whose first level is a wildcard lets another publisher forge such a refusal.";
+    private const string ForgeryNote =
+        " A subscription whose first level is a wildcard lets another publisher forge such a refusal.";
 
     private readonly ChannelStrings _channels = new();
     private readonly IMessageSink _messages = listener.Messages;
 
-    /// <summary>Handles every whole packet. Throws if the stream is broken; a packet that is merely wrong is reported and skipped.</summary>
+    /// <summary>
+    /// Handles every whole packet. Throws if the stream is broken; a packet that is merely wrong is reported and
+    /// skipped.
+    /// </summary>
     public PacketCounts HandleAll(FrameReader reader)
     {
         PacketCounts counts = default;
@@ -40,21 +47,35 @@ internal sealed class Inbound(SessionId session, SendQueue queue, IConnectionLis
         }
 
         _messages.Flush();
-        MqttPacket packet = PacketCodec.Decode(frame);
-        switch (packet)
+
+        // Read in place, because the decoder would allocate for each confirmed publish.
+        if (frame.Type == MqttControlPacketType.PubAck && frame.Body.Count == sizeof(ushort))
+        {
+            counts.Answers++;
+            HandleAcknowledgement(BinaryPrimitives.ReadUInt16BigEndian(frame.Body));
+            return;
+        }
+
+        switch (PacketCodec.Decode(frame))
         {
             case MqttPingRespPacket:
                 counts.Pongs++;
                 queue.Acknowledge(null)?.Succeed(new Outcome(session));
                 break;
-            case MqttPubAckPacket or MqttSubAckPacket or MqttUnsubAckPacket:
+            case MqttSubAckPacket subscribed:
                 counts.Answers++;
-                HandleAcknowledgement((MqttPacketWithIdentifier)packet);
+                bool isGranted = subscribed.ReasonCodes is [<= MqttSubscribeReasonCode.GrantedQoS2];
+                HandleAcknowledgement(subscribed.PacketIdentifier, isGranted);
+                break;
+            case MqttPacketWithIdentifier packet and (MqttPubAckPacket or MqttUnsubAckPacket):
+                counts.Answers++;
+                HandleAcknowledgement(packet.PacketIdentifier);
                 break;
             case MqttPubRecPacket:
                 throw new EmitterException(
                     EmitterErrorKind.Protocol,
-                    "The peer is an MQTT broker, but not Emitter: it answered as Emitter never does. Check the host and port.");
+                    "The peer is an MQTT broker, but not Emitter: it answered as Emitter never does. "
+                    + "Check the host and port.");
             default:
                 throw Frame.Broken($"an unexpected {frame.Type} packet");
         }
@@ -101,16 +122,14 @@ internal sealed class Inbound(SessionId session, SendQueue queue, IConnectionLis
 
     private void HandleReply(string topic, ReplyHeader header, ReadOnlySpan<byte> json)
     {
-        if (queue.FindWritten(header.Req ?? 0) is not { } operation
-            || operation.Kind.RequestTopic?.StartsWith(topic, StringComparison.Ordinal) != true)
-        {
+        QueueEntry? request = queue.FindWritten(header.Req ?? 0);
+        if (request?.Kind.RequestTopic?.StartsWith(topic, StringComparison.Ordinal) != true)
             throw WireJson.Malformed("reply", "it answers no request that is in flight");
-        }
 
         if (header.Status >= 400)
-            operation.Fail(operation.Refused(header));
+            request.Fail(request.Refused(header));
         else
-            Accept(operation, json.ToArray());
+            Accept(request, json.ToArray());
     }
 
     // A refusal that may be forged is believed: a false failure can be retried, and a false success loses a message.
@@ -118,58 +137,68 @@ internal sealed class Inbound(SessionId session, SendQueue queue, IConnectionLis
     {
         if (mayBeForged)
             refusal.Message += ForgeryNote;
-        if (refusal.Req is null or 0)
+        if (refusal.Req is { } id and not 0)
         {
-            listener.OnPublishRefused();
-            listener.OnError(new EmitterException(EmitterErrorKind.Refused,
-                $"The broker refused an at-most-once publish {Operation.Quote(refusal)} and does not say which. A key may have expired, "
-                + "been banned or not cover its channel. The next publish with each key is confirmed, and throws if it is the one.")
-            { Status = refusal.Status ?? 0 });
-        }
-        else
-        {
-            Operation operation = queue.FindWritten(refusal.Req.Value)
+            QueueEntry entry = queue.FindWritten(id)
                 ?? throw WireJson.Malformed("refusal", "it concerns nothing that is in flight");
-            operation.Refusal = refusal;
-        }
-    }
-
-    private void HandleAcknowledgement(MqttPacketWithIdentifier packet)
-    {
-        if (queue.Acknowledge(packet.PacketIdentifier) is not { } operation)
-        {
-            listener.OnError(WireJson.Malformed("acknowledgement", $"no packet with id {packet.PacketIdentifier} is in flight"));
+            entry.Refusal = refusal;
             return;
         }
 
-        ReplyHeader? refusal = operation.Refusal;
-        if (packet is MqttSubAckPacket granted)
-            refusal = granted.ReasonCodes is [<= MqttSubscribeReasonCode.GrantedQoS2] ? null : refusal ?? new ReplyHeader { Status = 401 };
+        string message = $"The broker refused an at-most-once publish {Failures.Quote(refusal)} "
+            + "and does not say which. A key may have expired, been banned or not cover its channel. "
+            + "The next publish with each key is confirmed, and throws if it is the one.";
+        listener.OnPublishRefused();
+        listener.OnError(new EmitterException(EmitterErrorKind.Refused, message) { Status = refusal.Status ?? 0 });
+    }
 
+    /// <param name="id">The packet's.</param>
+    /// <param name="isGranted">What a SUBACK says. Other acknowledgements say nothing.</param>
+    private void HandleAcknowledgement(ushort id, bool? isGranted = null)
+    {
+        if (queue.Acknowledge(id) is not { } entry)
+        {
+            listener.OnError(WireJson.Malformed("acknowledgement", $"no packet with id {id} is in flight"));
+            return;
+        }
+
+        ReplyHeader? refusal = isGranted switch
+        {
+            true => null,
+            false => entry.Refusal ?? new ReplyHeader { Status = 401 },
+            null => entry.Refusal,
+        };
         if (refusal is not null)
-            Refuse(operation, operation.Refused(refusal));
-        else if (operation.Kind.Answer != Answer.Reply)
-            Accept(operation, null);
-        else if (!operation.Task.IsCompleted)
-            operation.Fail(operation.Unanswered());
+        {
+            Refuse(entry, entry.Refused(refusal));
+        }
+        else if (entry.Kind.Answer != Answer.Reply)
+        {
+            Accept(entry, null);
+            entry.Recycle();
+        }
+        else if (!entry.Completion.IsCompleted)
+        {
+            entry.Fail(entry.Unanswered());
+        }
     }
 
-    private void Accept(Operation operation, byte[]? json)
+    private void Accept(QueueEntry entry, byte[]? json)
     {
-        operation.Accepted?.Invoke();
-        operation.Succeed(new Outcome(session, json));
+        entry.OnAccepted();
+        entry.Succeed(new Outcome(session, json));
     }
 
-    private void Refuse(Operation operation, EmitterException error)
+    private void Refuse(QueueEntry entry, EmitterException error)
     {
-        if (operation.Kind.IsMessage)
+        if (entry.Kind.IsMessage)
         {
             listener.OnPublishRefused();
 
             // Its caller was released during an outage, so nobody else would hear of this.
-            if (operation.Task.IsCompletedSuccessfully)
+            if (entry.Completion.IsCompletedSuccessfully)
                 listener.OnError(error);
         }
-        operation.Fail(error);
+        entry.Fail(error);
     }
 }

@@ -1,14 +1,18 @@
+using Emitter.Protocol;
 using Emitter.Sending;
 using Emitter.Transport;
 
 namespace Emitter.Connection;
 
-/// <summary>Makes one attempt at a session that is ready for use: connected, known to be Emitter, keys renewed and state restored.</summary>
-internal sealed class Dialer(ConnectionSettings settings, SendQueue queue, ReadThrottle throttle, KeyRing keys, IConnectionListener listener)
+/// <summary>
+/// Makes one attempt at a session that is ready for use: connected, known to be Emitter, keys renewed and state
+/// restored.
+/// </summary>
+internal sealed class Dialer(
+    ConnectionSettings settings, SendQueue queue, ReadThrottle throttle, KeyRing keys, IConnectionListener listener)
 {
-    // A reply may be 64 KiB whatever the limit on requests is, and a delivery has the channel in place of a link's short name.
-    private const int MaxReplyBytes = 65_536;
-    private const int TopicAllowance = 1024;
+    // A reply may be 64 KiB whatever the limit on requests is. The rest is a margin for other releases.
+    private const int MaxIncomingBytes = BrokerLimits.MaxIncoming + 1024;
 
     // A slower answer to the probe still ends the session when it comes.
     private static readonly TimeSpan ProbeTimeout = TimeSpan.FromSeconds(1);
@@ -20,8 +24,9 @@ internal sealed class Dialer(ConnectionSettings settings, SendQueue queue, ReadT
     {
         var id = new SessionId(++_attempts);
         byte[] connect = await Handshake.BuildConnectAsync(settings, keys, stop).ConfigureAwait(false);
-        var reader = new FrameReader(Math.Max(settings.MaxPacketSize, MaxReplyBytes) + TopicAllowance);
-        ITransport transport = await Handshake.OpenAsync(endpoint, settings, connect, reader, stop).ConfigureAwait(false);
+        var reader = new FrameReader(MaxIncomingBytes);
+        ITransport transport =
+            await Handshake.OpenAsync(endpoint, settings, connect, reader, stop).ConfigureAwait(false);
         var session = new Session(id, transport, reader, settings, queue, throttle, listener);
         try
         {
@@ -34,14 +39,14 @@ internal sealed class Dialer(ConnectionSettings settings, SendQueue queue, ReadT
                 return session;
 
             EmitterException cause = await session.Ended.ConfigureAwait(false);
-            throw new EmitterException(
-                cause.Kind == EmitterErrorKind.Protocol
-                    ? cause.Kind
-                    : EmitterErrorKind.ConnectionFailed, $"Could not connect to {endpoint}. {cause.Message}", cause);
+            bool isProtocolFault = cause.Kind == EmitterErrorKind.Protocol;
+            EmitterErrorKind kind = isProtocolFault ? cause.Kind : EmitterErrorKind.ConnectionFailed;
+            throw new EmitterException(kind, $"Could not connect to {endpoint}. {cause.Message}", cause);
         }
         catch
         {
-            await session.DisposeAsync().ConfigureAwait(false);
+            // What is left of a restore would only take a slow link from the next one.
+            await session.AbortAsync().ConfigureAwait(false);
             throw;
         }
     }
@@ -50,7 +55,7 @@ internal sealed class Dialer(ConnectionSettings settings, SendQueue queue, ReadT
     {
         Task identifying = IdentifyAsync(endpoint, session, stop);
 
-        // Sessions are numbered by attempt: a device that booted offline may have queued messages under a key that is old by now.
+        // By attempt, not by success: a device that booted offline may have queued messages under a key now old.
         Task renewing = session.IsFirstAttempt ? Task.CompletedTask : keys.RenewAllAsync(stop);
         await Task.WhenAll(identifying, renewing, listener.RestoreAsync(session)).ConfigureAwait(false);
     }

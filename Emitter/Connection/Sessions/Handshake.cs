@@ -10,7 +10,10 @@ namespace Emitter.Connection;
 /// <summary>Takes a socket from nothing to an accepted CONNECT.</summary>
 internal static class Handshake
 {
-    public static async Task<byte[]> BuildConnectAsync(ConnectionSettings settings, KeyRing keys, CancellationToken stop)
+    private const long ConnectOverhead = 24;
+
+    public static async Task<byte[]> BuildConnectAsync(
+        ConnectionSettings settings, KeyRing keys, CancellationToken stop)
     {
         var connect = new MqttConnectPacket
         {
@@ -23,17 +26,21 @@ internal static class Handshake
         };
         if (settings.Will is { } will)
         {
+            string key = await keys.RefreshAsync(will.Key, stop).ConfigureAwait(false);
             connect.WillFlag = true;
             connect.WillRetain = will.Retain;
-            connect.WillTopic = Topic.Of(await keys.RefreshAsync(will.Key, stop).ConfigureAwait(false), will.Channel);
+            connect.WillTopic = Topic.Of(key, will.Channel);
             connect.WillMessage = will.Payload.ToArray();
         }
         return PacketCodec.Encode(connect);
     }
 
     /// <summary>An upper bound on the CONNECT packet's length.</summary>
-    public static long ConnectLength(string? username, LastWill? will) =>
-        24L + Encoding.UTF8.GetByteCount(username ?? "") + (will is null ? 0 : KeyText.Length + will.Channel.Length + will.Payload.Length);
+    public static long ConnectLength(string? username, LastWill? will)
+    {
+        long length = ConnectOverhead + Encoding.UTF8.GetByteCount(username ?? "");
+        return will is null ? length : length + KeyText.Length + will.Channel.Length + will.Payload.Length;
+    }
 
     public static async Task<ITransport> OpenAsync(
         Endpoint endpoint, ConnectionSettings settings, byte[] connect, FrameReader reader, CancellationToken stop)
@@ -47,7 +54,10 @@ internal static class Handshake
             transport = await connector.ConnectAsync(either.Token).ConfigureAwait(false);
             await transport.WriteAsync(connect, either.Token).ConfigureAwait(false);
             MqttConnectReturnCode code = await ReadAnswerAsync(transport, reader, either.Token).ConfigureAwait(false);
-            return code == MqttConnectReturnCode.ConnectionAccepted ? transport : throw new EmitterException(EmitterErrorKind.Protocol,
+            if (code == MqttConnectReturnCode.ConnectionAccepted)
+                return transport;
+            throw new EmitterException(
+                EmitterErrorKind.Protocol,
                 $"Could not connect to {endpoint}: it answered {code}. Emitter accepts every connection, "
                 + "so this is an MQTT broker that is not Emitter.");
         }
@@ -58,17 +68,22 @@ internal static class Handshake
             if (error is EmitterException)
                 throw;
             Exception cause = timeout.IsCancellationRequested ? new OperationCanceledException() : error;
+            string reason = connector.Explain(cause, wasOpen: transport is not null);
             throw new EmitterException(
-                EmitterErrorKind.ConnectionFailed, $"Could not connect to {endpoint}: {connector.Explain(cause, wasOpen: transport is not null)}", error);
+                EmitterErrorKind.ConnectionFailed, $"Could not connect to {endpoint}: {reason}", error);
         }
     }
 
     /// <summary>
-    /// A request at QoS 2. Emitter answers with a PUBACK; a standard MQTT broker, which would otherwise take every publish
-    /// without a word, gives itself away with a PUBREC.
+    /// A request at QoS 2. Emitter answers with a PUBACK. A standard MQTT broker, which would otherwise take every
+    /// publish without a word, answers with a PUBREC.
     /// </summary>
-    public static Operation IdentityProbe() => new(OperationKind.Me with { Answer = Answer.Acknowledgement }, null,
-        PacketCodec.Publish(OperationKind.Me.RequestTopic!, default, MqttQualityOfServiceLevel.ExactlyOnce));
+    public static Operation IdentityProbe()
+    {
+        OperationKind kind = OperationKind.Me with { Answer = Answer.Acknowledgement };
+        byte[] packet = PacketCodec.Publish(kind.RequestTopic!, default, MqttQualityOfServiceLevel.ExactlyOnce);
+        return new Operation(kind, null, packet);
+    }
 
     private static async Task<MqttConnectReturnCode> ReadAnswerAsync(
         ITransport transport, FrameReader reader, CancellationToken cancellationToken)
@@ -108,8 +123,9 @@ internal static class Handshake
                 : $"failed with {error.GetType().Name}";
             throw new EmitterException(EmitterErrorKind.ProviderFailed, $"The username provider {fault}.", error);
         }
-        return ConnectLength(username, settings.Will) <= settings.MaxPacketSize
-            ? username
-            : throw new EmitterException(EmitterErrorKind.ProviderFailed, "The username provider's answer is too long for a packet.");
+        if (ConnectLength(username, settings.Will) <= settings.MaxPacketSize)
+            return username;
+        throw new EmitterException(
+            EmitterErrorKind.ProviderFailed, "The username provider's answer is too long for a packet.");
     }
 }
