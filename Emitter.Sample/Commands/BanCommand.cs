@@ -34,10 +34,20 @@ internal sealed class BanCommand : ClientCommand
         string given = run.Parsed.GetRequiredValue(_key);
         string key = Quotes.Strip(given == "-" ? await ReadKeyAsync(cancellationToken) : given);
         await run.Client.ConnectAsync(cancellationToken);
-        if (_bans)
-            await run.Client.BanKeyAsync(run.Key, key, cancellationToken);
-        else
-            await run.Client.UnbanKeyAsync(run.Key, key, cancellationToken);
+        try
+        {
+            if (_bans)
+                await run.Client.BanKeyAsync(run.Key, key, cancellationToken);
+            else
+                await run.Client.UnbanKeyAsync(run.Key, key, cancellationToken);
+        }
+        catch (EmitterException error) when (error.Status == 401)
+        {
+            ConnectionInfo connection = await run.Client.GetConnectionInfoAsync(cancellationToken);
+            if (connection.ReplyHadStatus)
+                throw;
+            throw new CommandException("The broker refused. It is v3.1 or earlier, and v3.1 refuses every ban.");
+        }
         StandardError.Note($"{(_bans ? "Banned" : "Unbanned")}. It can take the broker 60 s to act on it.");
     }
 

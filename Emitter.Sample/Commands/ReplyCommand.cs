@@ -15,11 +15,14 @@ internal sealed class ReplyCommand : ClientCommand
         Description = "The channel to answer on; + stands for any one level. The key must read and write all below it.",
     };
 
-    private readonly MessageArgument _message = new("The reply to every request, or - for the whole of standard input.");
+    private readonly MessageArgument _message =
+        new("The reply to every request, or - for the whole of standard input.");
     private readonly Flag _echo = new("--echo", "Reply with the request itself.");
 
     private readonly ValueOption<string> _command = new(
-        "--command", Forms.Text("line"), "Run this in the shell with the request as its input, and reply with its output.");
+        "--command",
+        Forms.Text("line"),
+        "Run this in the shell with the request as its input, and reply with its output.");
 
     public ReplyCommand()
         : base("reply", "Answer requests and print them, until Ctrl+C.", KeyFlags.Key)
@@ -86,8 +89,13 @@ internal sealed class ReplyCommand : ClientCommand
         await using Subscription responder = await run.Client.RespondAsync(
             run.Key, run.Parsed.GetRequiredValue(_channel), HandleAsync, options, cancellationToken);
         StandardError.Note("Answering requests; Ctrl+C ends.");
-        await await Task.WhenAny(
-            limit.CountReached, limit.WaitAsync(cancellationToken), responder.Completion, OutputPipe.Shared.Closed);
+        Task timeUp = limit.WaitAsync(cancellationToken);
+        Task ended = await Task.WhenAny(timeUp, limit.CountReached, responder.Completion, OutputPipe.Shared.Closed);
+
+        // Requests that came in time still get their answers.
+        if (timeUp.IsCompletedSuccessfully)
+            ended = await Task.WhenAny(responder.DrainAsync(cancellationToken), limit.CountReached);
+        await ended;
 
         async ValueTask<ReadOnlyMemory<byte>> HandleAsync(Message request)
         {

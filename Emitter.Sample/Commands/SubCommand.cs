@@ -9,6 +9,9 @@ namespace Emitter.Sample.Commands;
 
 internal sealed class SubCommand : ClientCommand
 {
+    // A broker that has stopped answering must not prolong --wait by much.
+    private static readonly TimeSpan DrainTimeout = TimeSpan.FromSeconds(2);
+
     private readonly Argument<string[]> _channels = new("channel")
     {
         Description = "One or more channels to listen on; + stands for any one level.",
@@ -64,6 +67,22 @@ internal sealed class SubCommand : ClientCommand
         }
     }
 
+    /// <summary>Unsubscribes, and leaves what has been received to be printed.</summary>
+    private static async Task DrainAsync(Invocation run, List<Subscription<Message>> subscriptions)
+    {
+        using var giveUp = new CancellationTokenSource(DrainTimeout);
+        try
+        {
+            await Task.WhenAll(subscriptions.Select(each => each.DrainAsync(giveUp.Token)));
+        }
+        catch (OperationCanceledException)
+        {
+            long dropped = subscriptions.Sum(each => each.DroppedCount);
+            if (dropped > 0)
+                run.ReportFailure($"{dropped} messages had come and were not printed when --wait ended.");
+        }
+    }
+
     private async Task ListenAsync(Invocation run, Limit limit, CancellationToken cancellationToken)
     {
         ParseResult parsed = run.Parsed;
@@ -83,13 +102,14 @@ internal sealed class SubCommand : ClientCommand
         List<Subscription<Message>> subscriptions = [];
         foreach (string channel in parsed.GetRequiredValue(_channels).DistinctBy(channel => channel.Trim('/')))
             subscriptions.Add(await run.Client.SubscribeAsync(run.Key, channel, options, cancellationToken));
-        StandardError.Note($"Listening on {string.Join(", ", subscriptions.Select(each => each.Channel))}; Ctrl+C ends.");
+        string names = string.Join(", ", subscriptions.Select(each => each.Channel));
+        StandardError.Note($"Listening on {names}; Ctrl+C ends.");
 
         IAsyncEnumerable<Message> messages = TakeAsync(MergedSubscriptions.Of(subscriptions), limit, cancellationToken);
         Task printing = StandardOutput.WriteAsync(messages.Select(FormatFlags.Read(parsed).Render), cancellationToken);
         await Task.WhenAny(printing, limit.WaitAsync(cancellationToken));
         if (!printing.IsCompleted && !cancellationToken.IsCancellationRequested)
-            await Task.WhenAll(subscriptions.Select(each => each.DisposeAsync().AsTask()));
+            await DrainAsync(run, subscriptions);
         await printing;
     }
 }

@@ -23,17 +23,18 @@ internal sealed class Examination(EmitterOptions given, CancellationToken cancel
             _findings.Key = await ExamineKeyAsync(probes, key, parent, keysChannel);
         if (_findings.Key is { IsMaster: true })
             masterKey = key;
+        bool opensOwnChannel = _findings.Key?.Channel == keysChannel;
 
         // With a master key the broker is tried on a first level of its own, which no other client listens to.
         Trial? trial = masterKey is null ? null : await MakeTrialAsync(probes, masterKey, Probes.NewChannel(""));
         bool hasMaster = trial is not null;
-        if (trial is null && _findings.Key?.Channel == keysChannel)
-            trial = new Trial(key!, keysChannel, _findings.Key.Allowed);
+        if (trial is null && opensOwnChannel)
+            trial = new Trial(key!, keysChannel, _findings.Key!.Allowed);
         if (trial is null)
             return _findings;
 
         await ExamineBrokerAsync(probes, trial);
-        if (_findings.Key?.Channel == keysChannel)
+        if (opensOwnChannel)
             await ExamineStoringAsync(probes, key!, hasMaster ? masterKey : null);
         await ExamineOtherNodesAsync(probes, trial, endpoints);
         return _findings;

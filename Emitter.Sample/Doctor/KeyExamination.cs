@@ -7,19 +7,24 @@ internal sealed class KeyExamination(Probes probes, ChannelKey key)
     /// <param name="ownChannel">A new channel below it.</param>
     public async Task<KeyFindings> RunAsync(string parent, string ownChannel)
     {
+        if (await TryMakingKeysAsync(parent.Length == 0 ? ownChannel : parent) is { } maker)
+            return maker;
+
         KeyFindings below = await TryWithoutPublishingAsync(ownChannel);
         below = below.With(KeyAccess.Write, await probes.MayWriteAsync(key, ownChannel));
-        if (below.Allowed != KeyAccess.None)
+        if (below.Allowed != KeyAccess.None || parent.Length == 0)
             return below;
 
         // A key may open the named channel and nothing below it. A test message there would reach real subscribers.
-        KeyFindings exact = parent.Length == 0 ? below : await TryWithoutPublishingAsync(parent);
-        if (exact.Allowed != KeyAccess.None)
-            return exact;
+        KeyFindings exact = await TryWithoutPublishingAsync(parent);
+        return exact.Allowed != KeyAccess.None ? exact : below;
+    }
 
-        string target = parent.Length == 0 ? ownChannel : parent;
+    /// <summary>Null unless it is a master key or an extendable one.</summary>
+    private async Task<KeyFindings?> TryMakingKeysAsync(string target)
+    {
         if (await probes.MakeKeyAsync(key, target) is not { } made)
-            return below;
+            return null;
         bool isMaster = made.Channel == target;
         KeyAccess allowed = isMaster ? KeyAccess.None : KeyAccess.Extend;
         return new KeyFindings(target, allowed, Refused: KeyAccess.None) { IsMaster = isMaster };

@@ -112,7 +112,7 @@ internal static class Report
         if (key.IsMaster)
             return "a master key: it makes and bans keys, and opens no channel";
         if (key.Allowed == KeyAccess.Extend)
-            return $"on {key.Channel} extend: it makes keys for private channels, and opens none itself";
+            return $"on {key.Channel} extend: it makes keys for private channels, and cannot read or write";
 
         string text = $"on {key.Channel} allows {List(key.Allowed)}";
         if (key.Refused != KeyAccess.None)

@@ -36,9 +36,13 @@ internal static partial class FlagWording
             return error.Message;
         if (error.InnerException is CommandException fromHandler)
             return fromHandler.Message;
-        return error is ArgumentException { ParamName: { } name }
-            ? Of(error.Message.Replace($" (Parameter '{name}')", "", StringComparison.Ordinal))
-            : Of(error.Message);
+        if (error is not ArgumentException { ParamName: { } name })
+            return Of(error.Message);
+
+        string message = error.Message.Replace($" (Parameter '{name}')", "", StringComparison.Ordinal);
+        if (name == "masterKey")
+            message = message.Replace("The key is", "The master key is", StringComparison.Ordinal);
+        return Of(message);
     }
 
     /// <summary>Text in single quotes is the user's own, such as a channel, and is left as it is.</summary>
