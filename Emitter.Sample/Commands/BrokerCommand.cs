@@ -8,12 +8,18 @@ namespace Emitter.Sample.Commands;
 internal sealed class BrokerCommand : Command
 {
     private const int UsualPort = 8080;
+    private const int MaxNodes = 16;
 
     private const string Summary = "Run a stand-in broker on loopback, for tests and experiments. "
         + "Without a master key, it makes one up and prints it.";
 
     private readonly ValueOption<int?> _port = new(
-        "--port -p", Forms.Number(0, ushort.MaxValue), $"The loopback port, or 0 for any free one. Default {UsualPort}.");
+        "--port -p",
+        Forms.Number(0, ushort.MaxValue),
+        $"The loopback port, or 0 for any free one. Default {UsualPort}.");
+
+    private readonly ValueOption<int?> _nodes =
+        new("--nodes", Forms.Number(1, MaxNodes), "Run a cluster of so many nodes, on the port and those after it.");
 
     private readonly ValueOption<BrokerMatcher?> _matcher = new(
         "--matcher",
@@ -31,7 +37,8 @@ internal sealed class BrokerCommand : Command
     public BrokerCommand()
         : base("broker", Summary)
     {
-        this.AddOptions(_port, KeyFlags.MasterKey, _matcher, _dialect, _flushRate, SettingSource.EnvFileOption);
+        this.AddOptions(_port, _nodes, KeyFlags.MasterKey, _matcher, _dialect, _flushRate);
+        Add(SettingSource.EnvFileOption);
         SetAction(RunAsync);
     }
 
@@ -47,10 +54,27 @@ internal sealed class BrokerCommand : Command
             FlushRate = parsed.GetValue(_flushRate) ?? defaults.FlushRate,
         };
 
-        await using LocalBroker broker = await LocalBroker.StartAsync(options, cancellationToken);
-        Console.WriteLine($"Listening on {broker.Endpoint}");
-        if (options.MasterKey is null)
-            Console.WriteLine($"Master key: {broker.MasterKey}");
-        await Task.Delay(Timeout.Infinite, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        int nodes = parsed.GetValue(_nodes) ?? 1;
+        if (options.Port + nodes - 1 > ushort.MaxValue)
+            throw new CommandException($"--port and --nodes would go past port {ushort.MaxValue}.", ExitCode.Usage);
+
+        if (nodes == 1)
+        {
+            await using LocalBroker broker = await LocalBroker.StartAsync(options, cancellationToken);
+            await ServeAsync([broker.Endpoint], broker.MasterKey);
+            return;
+        }
+        await using LocalCluster cluster =
+            await LocalCluster.StartAsync(nodes, new LocalClusterOptions { Broker = options }, cancellationToken);
+        await ServeAsync(cluster.Endpoints, cluster.MasterKey);
+
+        async Task ServeAsync(IEnumerable<string> endpoints, string masterKey)
+        {
+            Console.WriteLine($"Listening on {string.Join(',', endpoints)}");
+            if (options.MasterKey is null)
+                Console.WriteLine($"Master key: {masterKey}");
+            Task untilStopped = Task.Delay(Timeout.Infinite, cancellationToken);
+            await untilStopped.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        }
     }
 }

@@ -34,9 +34,10 @@ internal abstract class ClientCommand : Command
     {
         CheckUsage(parsed);
         var settings = new SettingSource(parsed);
-        EmitterOptions options = ConnectionFlags.ReadAddressAndSetup(settings) with { LoggerFactory = new WarningLog() };
+        EmitterOptions options = ConnectionFlags.ReadAddressAndSetup(settings);
+        options = Configure(parsed, options with { LoggerFactory = new WarningLog() });
         Invocation run;
-        await using (var client = new EmitterClient(Configure(parsed, options)))
+        await using (var client = new EmitterClient(options))
         {
             run = new Invocation(parsed, client, settings.Require(_key));
             client.Error += (_, error) =>

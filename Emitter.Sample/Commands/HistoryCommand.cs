@@ -18,7 +18,9 @@ internal sealed class HistoryCommand : ClientCommand
     private readonly ValueOption<int?> _last = new("--last -n", Forms.Number(0), "Only the newest so many.");
 
     private readonly ValueOption<DateTimeOffset?> _from = new(
-        "--from --since", Forms.StartTime, "Only from this time on: 2026-01-31T08:00:00Z, today, or an age such as 15m.");
+        "--from --since",
+        Forms.StartTime,
+        "Only from this time on: 2026-01-31T08:00:00Z, today, or an age such as 15m.");
 
     private readonly ValueOption<DateTimeOffset?> _until = new(
         "--until", Forms.EndTime, "Only up to this time, or the end of this day. A time without an offset is UTC.");
@@ -60,7 +62,8 @@ internal sealed class HistoryCommand : ClientCommand
         }
 
         Stack<StoredMessage> oldestFirst = [];
-        await WithProgressAsync(Terminal.Error, messages, all => CollectAsync(all, oldestFirst, options.MaxBufferBytes));
+        long maxBytes = options.MaxBufferBytes;
+        await WithProgressAsync(Terminal.Error, messages, all => CollectAsync(all, oldestFirst, maxBytes));
         await PrintAsync(oldestFirst.ToAsyncEnumerable());
 
         Task PrintAsync(IAsyncEnumerable<StoredMessage> all) =>
@@ -76,8 +79,8 @@ internal sealed class HistoryCommand : ClientCommand
             bytes += message.Payload.Length + message.Channel.Length + BytesAroundPayload;
             if (bytes > maxBytes)
             {
-                throw new CommandException(
-                    $"The history takes over {maxBytes >> 20} MiB to put in order. Use --newest-first, --last or --from.");
+                throw new CommandException($"The history takes over {maxBytes >> 20} MiB to put in order. "
+                    + "Use --newest-first, --last or --from.");
             }
             collected.Push(message);
         }

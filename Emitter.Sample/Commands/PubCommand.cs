@@ -89,7 +89,8 @@ internal sealed class PubCommand : ClientCommand
         return await input.ReadWholeAsync(run.Client.Options.MaxPacketSize, cancellationToken);
     }
 
-    private async Task PublishLinesAsync(Invocation run, CheckedPublisher publisher, CancellationToken cancellationToken)
+    private async Task PublishLinesAsync(
+        Invocation run, CheckedPublisher publisher, CancellationToken cancellationToken)
     {
         await using InputSource input = InputSource.Open(run.Parsed.GetValue(_file));
 

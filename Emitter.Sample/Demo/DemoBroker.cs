@@ -12,7 +12,7 @@ internal sealed record DemoBroker(EmitterOptions Options, ChannelKey MasterKey, 
     public static DemoBroker Local(LocalBroker broker) =>
         new(new EmitterOptions { Endpoints = [broker.Endpoint] }, broker.MasterKey, "home");
 
-    /// <summary>Real devices may be listening on <c>home</c> there, so the demo takes a name that nobody uses.</summary>
+    /// <summary>Real devices may be listening on <c>home</c> there, so the demo takes a new name.</summary>
     public static DemoBroker Outside(EmitterOptions options, ChannelKey masterKey) =>
         new(options, masterKey, $"home-{RandomNumberGenerator.GetHexString(8, lowercase: true)}");
 }

@@ -12,7 +12,8 @@ internal static class Tour
         var screen = new Screen(token);
 
         screen.Step(outside is null ? "Start a broker and connect a dashboard" : "Connect a dashboard");
-        await using LocalBroker? local = outside is null ? await LocalBroker.StartAsync(cancellationToken: token) : null;
+        await using LocalBroker? local =
+            outside is null ? await LocalBroker.StartAsync(cancellationToken: token) : null;
         DemoBroker broker = outside ?? DemoBroker.Local(local!);
         string home = broker.Home;
         await using var dashboard = new EmitterClient(broker.Options);

@@ -2,7 +2,7 @@ using Emitter.Sample.Output;
 
 namespace Emitter.Sample.Doctor;
 
-/// <summary>Runs the probes that the given keys allow. It connects to the given endpoints and to nothing else.</summary>
+/// <summary>Runs the probes that the given keys allow. It connects only to the given endpoints.</summary>
 internal sealed class Examination(EmitterOptions given, CancellationToken cancellationToken)
 {
     private readonly Findings _findings = new();
@@ -111,16 +111,19 @@ internal sealed class Examination(EmitterOptions given, CancellationToken cancel
             _findings.StoresMessages = await probes.IsStoredAsync(trial.Key, trial.Key, trial.Channel);
     }
 
-    /// <summary>A message is stored only if both the key and the broker allow it, and neither says when it does not.</summary>
+    /// <summary>A message is stored only if the key and the broker allow it. Neither gives an error.</summary>
     private async Task ExamineStoringAsync(Probes probes, ChannelKey key, string? masterKey)
     {
         KeyFindings found = _findings.Key!;
         if (!found.Allows(KeyAccess.Write) || _findings.StoresMessages == false)
             return;
+
+        // Before v3.1 load cannot be tried by itself, and stored messages are read by subscribing.
+        bool mayReplay = found.Unknown.HasFlag(KeyAccess.Load) && found.Allows(KeyAccess.Read);
         ChannelKey? reader = null;
         if (masterKey is not null)
             reader = (await MakeTrialAsync(probes, masterKey, found.Channel))?.Key;
-        else if (found.Allows(KeyAccess.Load) || (found.Unknown.HasFlag(KeyAccess.Load) && found.Allows(KeyAccess.Read)))
+        else if (found.Allows(KeyAccess.Load) || mayReplay)
             reader = key;
         if (reader is null)
             return;

@@ -22,7 +22,7 @@ internal sealed class PacingProbe(EmitterOptions options, CancellationToken canc
     private static readonly TimeSpan MinPatience = TimeSpan.FromMilliseconds(150);
     private static readonly TimeSpan MaxPatience = TimeSpan.FromMilliseconds(600);
 
-    /// <summary>Null if no two trials agree. A pause of this machine or the network looks like a hold, but not twice.</summary>
+    /// <summary>Null if no two trials agree. A chance pause looks like a hold, but does not repeat.</summary>
     public async Task<Pacing?> MeasureAsync()
     {
         List<Trial> trials = [];

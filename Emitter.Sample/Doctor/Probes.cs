@@ -30,7 +30,7 @@ internal sealed class Probes(EmitterClient client, CancellationToken cancellatio
         return connection.ReplyHadStatus ? "current" : "v3.1";
     }
 
-    /// <summary>Null if the broker refuses. An extendable key gets a key for another channel than it asked for.</summary>
+    /// <summary>Null if the broker refuses. An extendable key gets one for a subchannel.</summary>
     public async Task<GeneratedKey?> MakeKeyAsync(ChannelKey parent, string target)
     {
         try
@@ -70,7 +70,8 @@ internal sealed class Probes(EmitterClient client, CancellationToken cancellatio
     public Task<bool> MayWatchAsync(ChannelKey key, string channel) => IsAllowedAsync(async () =>
     {
         var changesOnly = new PresenceOptions { InitialStatus = false };
-        await using Subscription watch = await client.PresenceSubscribeAsync(key, channel, changesOnly, cancellationToken);
+        await using Subscription watch =
+            await client.PresenceSubscribeAsync(key, channel, changesOnly, cancellationToken);
     });
 
     /// <summary>Publishes with a ttl, and looks for the message with a key that may load it.</summary>
@@ -173,7 +174,8 @@ internal sealed class Probes(EmitterClient client, CancellationToken cancellatio
         }
         catch (TimeoutException)
         {
-            throw new CommandException($"The broker accepted a message on '{subscription.Channel}' and never sent it on.");
+            throw new CommandException(
+                $"The broker accepted a message on '{subscription.Channel}' and never sent it on.");
         }
     }
 }

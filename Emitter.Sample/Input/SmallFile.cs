@@ -12,9 +12,9 @@ internal static class SmallFile
         using FileStream stream = InputSource.OpenFile(path, flag);
         byte[] buffer = new byte[MaxBytes + 1];
         int length = stream.ReadAtLeast(buffer, buffer.Length, throwOnEndOfStream: false);
-        return length <= MaxBytes
-            ? buffer[..length]
-            : throw new CommandException($"{flag} takes a file of up to 1 MiB, and '{path}' is larger.", ExitCode.Usage);
+        if (length > MaxBytes)
+            throw new CommandException($"{flag} takes a file of up to 1 MiB, and '{path}' is larger.", ExitCode.Usage);
+        return buffer[..length];
     }
 
     /// <summary>For text that begins with an ASCII character. Bytes that are not valid become U+FFFD.</summary>

@@ -1,5 +1,4 @@
 using System.CommandLine;
-using System.Globalization;
 
 namespace Emitter.Sample.Listening;
 
@@ -43,8 +42,8 @@ internal sealed class Limit
     {
         if (_wait is not { } wait || !HasCount || IsCountReached)
             return;
-        throw new CommandException(string.Create(
-            CultureInfo.InvariantCulture,
-            $"Only {Interlocked.Read(ref _taken)} of {_count} messages came within the --wait of {wait.TotalSeconds} s."));
+        long taken = Interlocked.Read(ref _taken);
+        throw new CommandException(
+            $"Only {taken} of {_count} messages came within the --wait of {wait.TotalSeconds} s.");
     }
 }

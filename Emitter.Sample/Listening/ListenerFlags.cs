@@ -6,7 +6,8 @@ namespace Emitter.Sample.Listening;
 /// <summary>The options that <c>sub</c> and <c>reply</c> share.</summary>
 internal static class ListenerFlags
 {
-    public static ValueOption<int?> Count { get; } = new("--count -C", Forms.Number(1), "End after this many messages.");
+    public static ValueOption<int?> Count { get; } =
+        new("--count -C", Forms.Number(1), "End after this many messages.");
 
     public static ValueOption<TimeSpan?> Wait { get; } = new(
         "--wait -W", Forms.Duration, "End after listening this long. It is a failure if --count was not reached.");

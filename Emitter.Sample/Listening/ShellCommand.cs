@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using System.Globalization;
 
 namespace Emitter.Sample.Listening;
 
@@ -25,8 +24,7 @@ internal sealed class ShellCommand(string commandLine, TimeSpan timeout, int max
         }
         catch (TimeoutException)
         {
-            throw new CommandException(string.Create(
-                CultureInfo.InvariantCulture, $"The command did not end within the --timeout of {timeout.TotalSeconds} s."));
+            throw new CommandException($"The command did not end within the --timeout of {timeout.TotalSeconds} s.");
         }
         finally
         {

@@ -12,7 +12,11 @@ internal sealed class WarningLog : ILoggerFactory, ILogger
     public bool IsEnabled(LogLevel logLevel) => logLevel == LogLevel.Warning;
 
     public void Log<TState>(
-        LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter)
+        LogLevel logLevel,
+        EventId eventId,
+        TState state,
+        Exception? exception,
+        Func<TState, Exception?, string> formatter)
     {
         if (eventId.Name == TooLargeForHistory)
             StandardError.Warning(FlagWording.Of(formatter(state, exception)));

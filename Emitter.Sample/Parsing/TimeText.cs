@@ -57,9 +57,10 @@ internal static partial class TimeText
     private static DateTimeOffset? FromUnixTime(string text)
     {
         Match match = UnixTime().Match(text);
-        return match.Success
-            ? DateTimeOffset.FromUnixTimeSeconds(long.Parse(match.Groups["seconds"].Value, CultureInfo.InvariantCulture))
-            : null;
+        if (!match.Success)
+            return null;
+        long seconds = long.Parse(match.Groups["seconds"].Value, CultureInfo.InvariantCulture);
+        return DateTimeOffset.FromUnixTimeSeconds(seconds);
     }
 
     private static DateTimeOffset? FromAge(string text, DateTimeOffset now)

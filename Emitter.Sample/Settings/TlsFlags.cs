@@ -64,7 +64,8 @@ internal static class TlsFlags
         }
         catch (CryptographicException)
         {
-            throw new CommandException($"--ca-file takes PEM or DER certificates, and '{path}' has none or a broken one.");
+            throw new CommandException(
+                $"--ca-file takes PEM or DER certificates, and '{path}' has none or a broken one.");
         }
     }
 
@@ -81,7 +82,7 @@ internal static class TlsFlags
 
         bool isPfx = Path.GetExtension(path).ToLowerInvariant() is ".pfx" or ".p12";
         if (isPfx && keyPath is not null)
-            throw new CommandException("A PFX file holds its own key, so it cannot go with --cert-key.", ExitCode.Usage);
+            throw new CommandException("A PFX file holds its key, so leave out --cert-key.", ExitCode.Usage);
         InputSource.ThrowIfNotFile(path, Certificate.Name);
         if (keyPath is not null)
             InputSource.ThrowIfNotFile(keyPath, PrivateKey.Name);

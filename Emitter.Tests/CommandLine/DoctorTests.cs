@@ -75,6 +75,31 @@ internal sealed class DoctorTests
     }
 
     [Test]
+    public async Task It_finds_that_the_nodes_of_broker_are_one_cluster()
+    {
+        using var broker = new Tool(null, "broker", "--nodes", "3", "--port", "0");
+        string endpoints = (await broker.ReadLineAsync())["Listening on ".Length..];
+        string masterKey = (await broker.ReadLineAsync())["Master key: ".Length..];
+
+        Ending doctor = await Tool.RunAsync(null, "doctor", "-e", endpoints, "--master-key", masterKey);
+
+        Assert.That(endpoints.Split(','), Has.Length.EqualTo(3).And.Unique);
+        Assert.That(doctor.Succeeded().Output, Does.Contain("Cluster  yes").And.Contain("IsCluster = true,"));
+    }
+
+    [Test]
+    public async Task Endpoints_that_are_not_one_cluster_are_a_failure()
+    {
+        await using Rig rig = await Rig.StartLocalAsync();
+        await using Rig stranger = await Rig.StartLocalAsync();
+
+        Ending doctor = await Tool.RunAsync(rig, "doctor", rig.Root, "-e", $"{rig.Endpoint},{stranger.Endpoint}");
+
+        Assert.That(doctor.ExitCode, Is.EqualTo(1));
+        Assert.That(doctor.Error, Does.Contain("endpoint 2").And.Contain("do not work as one cluster"));
+    }
+
+    [Test]
     public async Task A_key_that_opens_nothing_is_a_failure_that_says_what_to_give()
     {
         await using Rig rig = await Rig.StartLocalAsync();
@@ -97,11 +122,14 @@ internal sealed class DoctorTests
         Assert.That(doctor.Failed(1), Does.Contain($"Could not connect to {proxy.Endpoint}"));
     }
 
-    private static async Task<JsonNode> ExamineAsync(Rig rig, params string[] args) =>
-        JsonNode.Parse((await Tool.RunAsync(null, ["doctor", "--json", "-e", rig.Endpoint, .. args])).Succeeded().Output);
+    private static async Task<JsonNode> ExamineAsync(Rig rig, params string[] args)
+    {
+        Ending doctor = await Tool.RunAsync(null, ["doctor", "--json", "-e", rig.Endpoint, .. args]);
+        return JsonNode.Parse(doctor.Succeeded().Output);
+    }
 
-    private static string Summary(JsonNode found) =>
-        string.Join(' ', new[] { "release", "matcher", "stores", "cluster" }.Select(name => found[name]?.ToString() ?? "?"));
+    private static string Summary(JsonNode found) => string.Join(' ', new[] { "release", "matcher", "stores", "cluster" }
+        .Select(name => found[name]?.ToString() ?? "?"));
 
     private static string Permissions(JsonNode found) => string.Join('/', new[] { "allowed", "refused", "unknown" }
         .Select(name => string.Join(',', found["key"][name].AsArray())));

@@ -91,7 +91,8 @@ internal sealed class ProgramTests
         string key = (string)made["key"];
         await rig.Admin.PublishAsync(key, rig.Root + "a", "x", Rig.Confirmed);
         await rig.Admin.PresenceStatusAsync(key, rig.Root + "a");
-        EmitterException refusal = await Wait.FailureAsync(() => rig.Admin.SubscribeAsync(key, rig.Root + "a", _ => { }));
+        EmitterException refusal =
+            await Wait.FailureAsync(() => rig.Admin.SubscribeAsync(key, rig.Root + "a", _ => { }));
         Assert.That(((string)made["channel"], refusal.Status), Is.EqualTo((rig.Root + "a/", 401)));
     }
 
@@ -103,6 +104,7 @@ internal sealed class ProgramTests
     [TestCase("pub a x --raw", "cannot go with")]
     [TestCase("history a --from 01/02/2026", "--from takes a time such as")]
     [TestCase("history a --since 1M", "--since is ambiguous: M could be")]
+    [TestCase("broker --port 65535 --nodes 2", "--port and --nodes would go past")]
     [TestCase("sub a --raw --json", "--json cannot go with")]
     [TestCase("two\nlines\e[2J", @"two\nlines\u001B[2J", TestName = "{m}(control characters)")]
     public async Task A_wrong_command_line_is_one_line_without_a_key(string commandLine, string expected)

@@ -145,7 +145,8 @@ internal sealed class ReadingTests
         var clock = new FakeTimeProvider(new DateTimeOffset(2026, 12, 19, 23, 59, 59, TimeSpan.Zero));
         await using Rig rig = await Rig.StartLocalAsync(new LocalBrokerOptions { TimeProvider = clock });
         PublishOptions forWeek = Rig.Confirmed with { Ttl = TimeSpan.FromDays(7) };
-        (string Text, int SecondsToNext)[] steps = [("day before", 1), ("first", 86_399), ("last", 1), ("day after", 0)];
+        (string Text, int SecondsToNext)[] steps =
+            [("day before", 1), ("first", 86_399), ("last", 1), ("day after", 0)];
         foreach ((string text, int secondsToNext) in steps)
         {
             // The broker closes a connection over so long a silence.
@@ -155,8 +156,8 @@ internal sealed class ReadingTests
             clock.Advance(TimeSpan.FromSeconds(secondsToNext));
         }
 
-        string[] lines =
-            await PrintedAsync(rig, "history", rig.Root + "a", "--from", "2026-12-20", "--until", "2026-12-20", "--raw");
+        string[] lines = await PrintedAsync(
+            rig, "history", rig.Root + "a", "--from", "2026-12-20", "--until", "2026-12-20", "--raw");
 
         Assert.That(lines, Is.EqualTo(new[] { "first", "last" }));
     }

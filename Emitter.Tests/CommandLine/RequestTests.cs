@@ -36,7 +36,8 @@ internal sealed class RequestTests
         using var reply = new Tool(rig, "reply", rig.Root + "a", "--command", Command, "-C", "2");
         await RespondingAsync(rig);
 
-        EmitterException failure = await Wait.FailureAsync(() => rig.Admin.RequestAsync(rig.Key, rig.Root + "a", "bad"));
+        EmitterException failure =
+            await Wait.FailureAsync(() => rig.Admin.RequestAsync(rig.Key, rig.Root + "a", "bad"));
         Message answer = await rig.Admin.RequestAsync(rig.Key, rig.Root + "a", "$(echo good)");
 
         Assert.That(failure.Message, Does.Contain("exited with code 1"));
