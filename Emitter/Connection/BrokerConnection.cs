@@ -2,20 +2,24 @@ using System.Diagnostics;
 using Emitter.Diagnostics;
 using Emitter.Protocol;
 using Emitter.Sending;
+using Emitter.Transport;
 
 namespace Emitter.Connection;
 
 /// <summary>What the features see of the connection: a place to send, whichever session carries it.</summary>
 internal sealed class BrokerConnection : IAsyncDisposable
 {
+    private readonly Dialer _dialer;
+
     public BrokerConnection(ConnectionSettings settings, IConnectionListener listener, KeyRing? keys = null)
     {
         Settings = settings;
         Queue = new SendQueue(new SendLimits(settings.MaxSendQueueBytes, settings.OperationTimeout, settings.Time));
         Throttle = new ReadThrottle(Queue);
         Keys = keys ?? new KeyRing(settings, Queue, listener);
-        var dialer = new Dialer(settings, Queue, Throttle, Keys, listener);
-        Lifecycle = new Lifecycle(settings, Queue, listener, dialer);
+        Pacer = new SubscriptionPacer(settings, Queue);
+        _dialer = new Dialer(settings, Queue, Throttle, Keys, Pacer, listener);
+        Lifecycle = new Lifecycle(settings, Queue, listener, _dialer);
         Sides = new SideConnectionPool(this);
     }
 
@@ -30,6 +34,11 @@ internal sealed class BrokerConnection : IAsyncDisposable
     public Lifecycle Lifecycle { get; }
 
     public SideConnectionPool Sides { get; }
+
+    public SubscriptionPacer Pacer { get; }
+
+    /// <summary>Where the latest session is, during its restore too.</summary>
+    public Endpoint? Node => _dialer.Node;
 
     public Task<Outcome> SendAsync(Operation operation, CancellationToken cancellationToken)
     {

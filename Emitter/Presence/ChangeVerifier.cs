@@ -1,26 +1,28 @@
-using Emitter.Connection;
 using Emitter.Dispatch;
 using Emitter.Protocol;
 
 namespace Emitter.Presence;
 
 /// <summary>
-/// While a client has a subscription that matches <c>emitter/presence/</c>, any publisher can send it what looks like a change.
-/// Such a change is delivered only if a status, which cannot be forged, agrees with it. Order is kept.
+/// While a client has a subscription that matches <c>emitter/presence/</c>, any publisher can send it what looks like a
+/// change. Such a change is delivered only if a status, which cannot be forged, agrees with it. Order is kept.
 /// </summary>
 internal sealed class ChangeVerifier
 {
-    private readonly BrokerConnection _connection;
+    private readonly StatusSource _statuses;
     private readonly Dispatcher _dispatcher;
     private readonly HandlerMailbox<Claim> _claims;
     private volatile bool _isChecking;
 
-    public ChangeVerifier(BrokerConnection connection, Dispatcher dispatcher)
+    public ChangeVerifier(StatusSource statuses, Dispatcher dispatcher)
     {
-        (_connection, _dispatcher) = (connection, dispatcher);
-        _claims = new HandlerMailbox<Claim>(
-            new(Topic.Presence, Mailbox.DefaultBytes, static claim => claim.Change.Weight + (2 * claim.Change.Channel.Length)),
-            dispatcher, (claim, _) => CheckAsync(claim), isInternal: true);
+        _statuses = statuses;
+        _dispatcher = dispatcher;
+        var settings = new MailboxSettings<Claim>(
+            Topic.Presence,
+            Mailbox.DefaultBytes,
+            static claim => claim.Change.Weight + (2 * claim.Change.Channel.Length));
+        _claims = new HandlerMailbox<Claim>(settings, dispatcher, (claim, _) => CheckAsync(claim), isInternal: true);
     }
 
     public bool IsBusy => _claims.Bytes > 0 || _isChecking;
@@ -38,7 +40,8 @@ internal sealed class ChangeVerifier
         _isChecking = true;
         try
         {
-            if ((claim.MayBeForged ? await ConfirmAsync(claim).ConfigureAwait(false) : claim.Change) is { } change)
+            PresenceEvent? change = claim.MayBeForged ? await ConfirmAsync(claim).ConfigureAwait(false) : claim.Change;
+            if (change is not null)
                 Array.ForEach(claim.Listeners, listener => listener.Deliver(change));
         }
         finally
@@ -56,10 +59,12 @@ internal sealed class ChangeVerifier
             if (change.Kind != PresenceEventKind.Status)
             {
                 string channel = ChannelName.Filter(change.Channel, Matcher.Mqtt);
-                PresenceEvent status = await PresenceWire.StatusAsync(_connection, claim.Listeners[0].Key, channel, null, CancellationToken.None)
-                    .ConfigureAwait(false);
-                PresenceMember? listed = status.Who.FirstOrDefault(member => member.Id == change.Who[0].Id);
-                if (listed is not null == (change.Kind == PresenceEventKind.Joined))
+                PresenceEvent[] statuses = await StatusesAsync(claim.Listeners[0].Key, channel).ConfigureAwait(false);
+                PresenceMember? listed = statuses
+                    .SelectMany(status => status.Who)
+                    .FirstOrDefault(member => member.Id == change.Who[0].Id);
+                bool shouldBeListed = change.Kind == PresenceEventKind.Joined;
+                if (shouldBeListed == (listed is not null))
                     return listed is null ? change : change with { Who = [listed] };
             }
         }
@@ -75,6 +80,15 @@ internal sealed class ChangeVerifier
             + "is a wildcard lets any publisher forge one. Give that subscription its own client.", failure)
         { Channel = watched });
         return null;
+    }
+
+    private Task<PresenceEvent[]> StatusesAsync(ChannelKey key, string channel)
+    {
+        CancellationToken none = CancellationToken.None;
+        if (_statuses.ListedNodes.Count == 0)
+            return Task.WhenAll([_statuses.GetAsync(key, channel, null, none)]);
+        return Task.WhenAll(_statuses.ListedNodes.Select(
+            node => _statuses.GetFromAsync(node, key, channel, null, none)));
     }
 
     private sealed record Claim(PresenceEvent Change, PresenceListener[] Listeners, bool MayBeForged);

@@ -12,6 +12,8 @@ internal abstract class PresenceListener(PresenceService service, ChannelFilter 
 {
     protected BrokerConnection Connection => service.Connection;
 
+    protected StatusSource Statuses => service.Statuses;
+
     /// <summary>On the read loop, or behind it if the event had to be confirmed.</summary>
     public abstract void Deliver(PresenceEvent change);
 
@@ -20,11 +22,22 @@ internal abstract class PresenceListener(PresenceService service, ChannelFilter 
 
     public override Task LeaveAsync() => service.Table.RemoveQuietlyAsync(this);
 
-    protected async Task<SessionId?> WatchAsync(SessionId? session, CancellationToken cancellationToken) => (await Connection.Keys.UseAsync(
-        Key,
-        text => service.Table.JoinAsync(
-            this, PresenceWire.Watch(text, Filter.Path).SendFirstOn(session), cancellationToken), cancellationToken).ConfigureAwait(false)).Session;
+    protected async Task<SessionId?> WatchAsync(SessionId? session, CancellationToken cancellationToken)
+    {
+        Outcome outcome = await Connection.Keys.UseAsync(Key, SendAsync, cancellationToken).ConfigureAwait(false);
+        return outcome.Session;
 
-    protected void ReportIncomplete(string what, EmitterException cause) => service.Dispatcher.Report(
-        new(EmitterErrorKind.Incomplete, $"{what} {cause.Message}", cause) { Channel = Filter.Channel, Status = cause.Status });
+        Task<Outcome> SendAsync(string keyText)
+        {
+            Operation watch = PresenceWire.Watch(keyText, Filter.Path).SendFirstOn(session);
+            return service.Table.JoinAsync(this, watch, cancellationToken);
+        }
+    }
+
+    protected void ReportIncomplete(string what, EmitterException cause) =>
+        service.Dispatcher.Report(new EmitterException(EmitterErrorKind.Incomplete, $"{what} {cause.Message}", cause)
+        {
+            Channel = Filter.Channel,
+            Status = cause.Status,
+        });
 }

@@ -14,26 +14,36 @@ internal sealed class PresenceService
 
     public PresenceService(BrokerConnection connection, Dispatcher dispatcher, Matcher matcher)
     {
-        (Connection, Dispatcher, _matcher) = (connection, dispatcher, matcher);
-        Table = new(connection, dispatcher, matcher, "presence watch", (key, filter) => PresenceWire.Unwatch(key, filter.Path));
-        _verifier = new ChangeVerifier(connection, dispatcher);
+        Connection = connection;
+        Dispatcher = dispatcher;
+        _matcher = matcher;
+        Statuses = new StatusSource(connection);
+        Table = new(
+            connection, dispatcher, matcher, "presence watch", (key, filter) => PresenceWire.Unwatch(key, filter.Path));
+        _verifier = new ChangeVerifier(Statuses, dispatcher);
     }
 
     public BrokerConnection Connection { get; }
 
     public Dispatcher Dispatcher { get; }
 
+    public StatusSource Statuses { get; }
+
     public ListenerTable<PresenceListener> Table { get; }
 
     public async Task<PresenceEvent> StatusAsync(ChannelKey key, string channel, CancellationToken cancellationToken) =>
-        await PresenceWire.StatusAsync(Connection, key, Check(key, channel).Path, null, cancellationToken).ConfigureAwait(false);
+        await Statuses.GetAsync(key, Check(key, channel).Path, null, cancellationToken).ConfigureAwait(false);
 
     public async Task<Subscription> SubscribeAsync(
-        ChannelKey key, string channel, Handler<PresenceEvent> handler, PresenceOptions options, CancellationToken cancellationToken)
+        ChannelKey key,
+        string channel,
+        Handler<PresenceEvent> handler,
+        PresenceOptions options,
+        CancellationToken cancellationToken)
     {
         ChannelFilter filter = Check(key, channel);
-        var listener = new WatchListener(
-            this, filter, key, options, new HandlerMailbox<PresenceEvent>(MailboxFor(filter, options), Dispatcher, handler));
+        var mailbox = new HandlerMailbox<PresenceEvent>(MailboxFor(filter, options), Dispatcher, handler);
+        var listener = new WatchListener(this, filter, key, options, mailbox);
         await StartAsync(listener, cancellationToken).ConfigureAwait(false);
         return new Subscription(listener);
     }
@@ -51,16 +61,22 @@ internal sealed class PresenceService
     public Task UnsubscribeAsync(string channel, CancellationToken cancellationToken) =>
         Table.RemoveAllAsync<WatchListener>(Filter(channel), cancellationToken);
 
-    public async Task<PresenceRoster> TrackAsync(ChannelKey key, string channel, RosterOptions options, CancellationToken cancellationToken)
+    public async Task<PresenceRoster> TrackAsync(
+        ChannelKey key, string channel, RosterOptions options, CancellationToken cancellationToken)
     {
         KeyText.Check(key, channel);
         var roster = new PresenceRoster(Dispatcher);
-        await TrackAsync(roster, key, new RosterScope(ChannelName.Concrete(channel)), options, cancellationToken).ConfigureAwait(false);
+        var scope = new RosterScope(ChannelName.Concrete(channel));
+        await TrackAsync(roster, key, scope, options, cancellationToken).ConfigureAwait(false);
         return roster;
     }
 
     public async Task<SubchannelRoster> TrackSubchannelsAsync(
-        ChannelKey key, string channel, IEnumerable<string> ids, RosterOptions options, CancellationToken cancellationToken)
+        ChannelKey key,
+        string channel,
+        IEnumerable<string> ids,
+        RosterOptions options,
+        CancellationToken cancellationToken)
     {
         KeyText.Check(key, channel);
         RosterScope scope = RosterScope.ForSubchannels(channel, ids);
@@ -92,16 +108,21 @@ internal sealed class PresenceService
         return Table.CloseAsync();
     }
 
-    private static MailboxSettings<PresenceEvent> MailboxFor(ChannelFilter filter, PresenceOptions options) => options.MaxQueueBytes > 0
-        ? new(filter.Channel, options.MaxQueueBytes, static each => each.Weight)
-        : throw new ArgumentOutOfRangeException(nameof(options), "MaxQueueBytes must be positive.");
+    private static MailboxSettings<PresenceEvent> MailboxFor(ChannelFilter filter, PresenceOptions options)
+    {
+        if (options.MaxQueueBytes <= 0)
+            throw new ArgumentOutOfRangeException(nameof(options), "MaxQueueBytes must be positive.");
+        return new(filter.Channel, options.MaxQueueBytes, static each => each.Weight);
+    }
 
-    private Task TrackAsync<T>(Roster<T> roster, ChannelKey key, RosterScope scope, RosterOptions options, CancellationToken cancellationToken)
+    private Task TrackAsync<T>(
+        Roster<T> roster, ChannelKey key, RosterScope scope, RosterOptions options, CancellationToken cancellationToken)
         where T : class
     {
         Durations.Positive(options.RefreshInterval, nameof(options.RefreshInterval), nameof(options));
-        var mailbox = new HandlerMailbox<RosterChange>(
-            new(scope.Filter, Mailbox.DefaultBytes, static _ => RosterChange.Weight), Dispatcher, Handlers.From<RosterChange>(roster.Apply));
+        var settings = new MailboxSettings<RosterChange>(
+            scope.Filter, Mailbox.DefaultBytes, static _ => RosterChange.Weight);
+        var mailbox = new HandlerMailbox<RosterChange>(settings, Dispatcher, Handlers.From<RosterChange>(roster.Apply));
         var listener = new RosterListener(this, scope, key, options, mailbox, roster.Fill);
         roster.Follow(listener);
         return StartAsync(listener, cancellationToken);

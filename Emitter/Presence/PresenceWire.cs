@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using System.Text.Json;
 using Emitter.Connection;
 using Emitter.Protocol;
@@ -10,21 +11,29 @@ internal static class PresenceWire
 {
     private const string What = "presence event";
 
-    public static Operation Watch(string key, string channel) => Request(OperationKind.Watch, key, channel, changes: true);
+    public static Operation Watch(string key, string channel) =>
+        Request(OperationKind.Watch, key, channel, changes: true);
 
-    public static Operation Unwatch(string key, string channel) => Request(OperationKind.Unwatch, key, channel, changes: false);
+    public static Operation Unwatch(string key, string channel) =>
+        Request(OperationKind.Unwatch, key, channel, changes: false);
 
     public static async Task<PresenceEvent> StatusAsync(
-        BrokerConnection connection, ChannelKey key, string channel, SessionId? session, CancellationToken cancellationToken)
+        BrokerConnection connection,
+        ChannelKey key,
+        string channel,
+        SessionId? session,
+        CancellationToken cancellationToken)
     {
-        Outcome outcome = await connection.Keys.UseAsync(
-            key,
-            text => connection.SendAsync(
-                Request(OperationKind.PresenceStatus, text, channel, changes: null).SendFirstOn(session),
-                cancellationToken), cancellationToken).ConfigureAwait(false);
+        Outcome outcome = await connection.Keys.UseAsync(key, SendAsync, cancellationToken).ConfigureAwait(false);
         return Parse(outcome.Json) is { Kind: PresenceEventKind.Status } status
             ? status
             : throw WireJson.Malformed("presence reply", "it is not a status");
+
+        Task<Outcome> SendAsync(string keyText)
+        {
+            Operation request = Request(OperationKind.PresenceStatus, keyText, channel, changes: null);
+            return connection.SendAsync(request.SendFirstOn(session), cancellationToken);
+        }
     }
 
     /// <summary>Null for what is not an event, such as the acknowledgement of a watch.</summary>
@@ -40,7 +49,8 @@ internal static class PresenceWire
         };
         if (kind is null)
             return null;
-        if (string.IsNullOrEmpty(reply.Channel) || reply.Time < 0 || reply.Time > DateTimeOffset.MaxValue.ToUnixTimeSeconds())
+        bool isPossibleTime = reply.Time >= 0 && reply.Time <= DateTimeOffset.MaxValue.ToUnixTimeSeconds();
+        if (string.IsNullOrEmpty(reply.Channel) || !isPossibleTime)
             throw WireJson.Malformed(What, "it has no channel, or an impossible time");
 
         PresenceMember[] who = (kind, reply.Who.ValueKind) switch
@@ -55,13 +65,15 @@ internal static class PresenceWire
 
     private static PresenceMember Member(JsonElement json)
     {
-        MemberReply member = WireJson.Read(System.Runtime.InteropServices.JsonMarshal.GetRawUtf8Value(json), WireJson.Default.MemberReply, What);
+        MemberReply member = WireJson.Read(JsonMarshal.GetRawUtf8Value(json), WireJson.Default.MemberReply, What);
         return string.IsNullOrEmpty(member.Id)
             ? throw WireJson.Malformed(What, "a member has no id")
             : new PresenceMember(member.Id, string.IsNullOrEmpty(member.Username) ? null : member.Username);
     }
 
-    private static Operation Request(OperationKind kind, string key, string channel, bool? changes) => Operation.Request(
-        kind, channel, new PresenceRequest { Key = key, Channel = channel, Status = changes is null, Changes = changes },
-        WireJson.Default.PresenceRequest);
+    private static Operation Request(OperationKind kind, string key, string channel, bool? changes)
+    {
+        var request = new PresenceRequest { Key = key, Channel = channel, Status = changes is null, Changes = changes };
+        return Operation.Request(kind, channel, request, WireJson.Default.PresenceRequest);
+    }
 }

@@ -8,13 +8,14 @@ using Emitter.Presence;
 namespace Emitter;
 
 /// <summary>
-/// A read-only list that follows presence, in order of arrival. It can be read from any thread, and bound to a user interface:
-/// it changes, and raises its events, on the client's synchronization context if there is one.
+/// A read-only list that follows presence, in order of arrival. It can be read from any thread, and bound to a user
+/// interface: it changes, and raises its events, on the client's synchronization context if there is one.
 /// </summary>
 /// <typeparam name="T">What it lists.</typeparam>
 [SuppressMessage("Naming", "CA1710", Justification = "A roster is a kind of list.")]
-[SuppressMessage("Design", "CA1010", Justification = "It is read-only; the non-generic IList is what UI frameworks bind to.")]
-public abstract class Roster<T> : IReadOnlyList<T>, IList, INotifyCollectionChanged, INotifyPropertyChanged, IAsyncDisposable
+[SuppressMessage("Design", "CA1010", Justification = "It is read-only; UI frameworks bind to the plain IList.")]
+public abstract class Roster<T>
+    : IReadOnlyList<T>, IList, INotifyCollectionChanged, INotifyPropertyChanged, IAsyncDisposable
     where T : class
 {
     private readonly Lock _lock = new();
@@ -28,8 +29,11 @@ public abstract class Roster<T> : IReadOnlyList<T>, IList, INotifyCollectionChan
     private volatile bool _isComplete;
     private long _dropped;
 
-    private protected Roster(Dispatcher dispatcher, string snapshotProperty) =>
-        (_dispatcher, _changingProperties) = (dispatcher, [nameof(Count), snapshotProperty]);
+    private protected Roster(Dispatcher dispatcher, string snapshotProperty)
+    {
+        _dispatcher = dispatcher;
+        _changingProperties = [nameof(Count), snapshotProperty];
+    }
 
     /// <summary>A roster that belongs to no client, and never changes.</summary>
     private protected Roster(string channel, IEnumerable<T> items)
@@ -56,11 +60,14 @@ public abstract class Roster<T> : IReadOnlyList<T>, IList, INotifyCollectionChan
     public string Channel => _standIn?.Channel ?? _listener.Filter.Channel;
 
     /// <summary>
-    /// False while a status is missing, as for a room too large for one, or leaves someone in doubt. Changes are followed all the same.
+    /// False while it may lack someone or hold someone who has left: it is still being filled, a room is too large for
+    /// a status, or a node of a cluster was not asked or did not answer. Changes are followed all the same.
     /// </summary>
     public bool IsComplete => _isComplete;
 
-    /// <summary>Ends when tracking does. It fails if the broker refused to restore the watch after a reconnect.</summary>
+    /// <summary>
+    /// Ends when tracking does. It fails if the broker refused to restore the watch after a reconnect.
+    /// </summary>
     public Task Completion => _standIn?.Completion ?? _listener.Completion;
 
     /// <inheritdoc cref="IReadOnlyCollection{T}.Count"/>
@@ -155,7 +162,8 @@ public abstract class Roster<T> : IReadOnlyList<T>, IList, INotifyCollectionChan
         // Changes were dropped behind a stuck handler. Those still queued can be applied again without harm.
         _dropped = _listener.Mailbox.Dropped;
         List<RosterChange> everyone = _listener.Snapshot();
-        foreach (T gone in Snapshot.Except(everyone.Where(each => each.Member is not null).Select(each => Project(each).Item)))
+        IEnumerable<T> present = everyone.Where(each => each.Member is not null).Select(each => Project(each).Item);
+        foreach (T gone in Snapshot.Except(present))
             Set(gone, isPresent: false);
         Fill(everyone);
     }
@@ -184,7 +192,8 @@ public abstract class Roster<T> : IReadOnlyList<T>, IList, INotifyCollectionChan
         int index;
         lock (_lock)
         {
-            if (!(isPresent ? _present.Add(item) : _present.Remove(item)))
+            bool hasChanged = isPresent ? _present.Add(item) : _present.Remove(item);
+            if (!hasChanged)
                 return;
             index = isPresent ? _items.Count : _items.IndexOf(item);
             if (isPresent)

@@ -5,12 +5,15 @@ public sealed record RosterOptions
 {
     internal static readonly RosterOptions Default = new();
 
-    /// <summary>How often to ask for a status, which is the only way to notice a parent channel's subscriber come or go. Default 30 s.</summary>
+    /// <summary>
+    /// The pause between refreshes, which are the only way to notice a parent channel's subscriber come or go.
+    /// Default 30 s.
+    /// </summary>
     public TimeSpan RefreshInterval { get; init; } = TimeSpan.FromSeconds(30);
 
     /// <summary>
-    /// Ask every one of the client's endpoints for its status, over a short-lived connection each. In a cluster, one node lists only
-    /// its own connections.
+    /// On a cluster, whether to ask every one of the client's endpoints, since a node lists only its own connections.
+    /// A roster that does not is never complete there. Default true.
     /// </summary>
-    public bool AllEndpoints { get; init; }
+    public bool AllEndpoints { get; init; } = true;
 }

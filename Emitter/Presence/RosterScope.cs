@@ -24,14 +24,18 @@ internal sealed class RosterScope(string filter, IReadOnlyList<string>? namedRoo
             1 => name,
             _ => throw new ArgumentException("The channel may have one '+', which stands for the id.", nameof(channel)),
         };
-        List<string> rooms = [.. ids.Distinct().Take(Membership.MaxEntries + 1).Select(
-            id => pattern.Replace("+", ChannelName.Level(id, "id"), StringComparison.Ordinal))];
+        List<string> rooms = [.. ids
+            .Distinct()
+            .Take(Membership.MaxEntries + 1)
+            .Select(id => pattern.Replace("+", ChannelName.Level(id, "id"), StringComparison.Ordinal))];
         return rooms.Count <= Membership.MaxEntries
             ? new RosterScope(pattern, rooms)
             : throw new ArgumentException($"A roster follows at most {Membership.MaxEntries} ids.", nameof(ids));
     }
 
-    /// <summary>Changes also come for channels below a room, and for wildcard subscribers; neither joins the room.</summary>
+    /// <summary>
+    /// Changes also come for channels below a room, and for wildcard subscribers; neither joins the room.
+    /// </summary>
     public bool Contains(string channel) => HasSubchannels
         ? channel.Length >= filter.Length
             && channel.AsSpan().StartsWith(filter.AsSpan(0, _wildcard))

@@ -20,8 +20,11 @@ public sealed class SubchannelRoster : Roster<string>
     internal SubchannelRoster(Dispatcher dispatcher, RosterScope scope)
         : base(dispatcher, nameof(Online)) => _scope = scope;
 
-    /// <summary>A snapshot of the ids that are online. To bind a list that changes item by item, bind to the roster itself.</summary>
+    /// <summary>
+    /// A snapshot of the ids that are online. To bind a list that changes item by item, bind to the roster itself.
+    /// </summary>
     public IReadOnlyList<string> Online => Snapshot;
 
-    private protected override (string Item, bool IsPresent) Project(RosterChange change) => (_scope.IdOf(change.Room), change.RoomIsOccupied);
+    private protected override (string Item, bool IsPresent) Project(RosterChange change) =>
+        (_scope.IdOf(change.Room), change.RoomIsOccupied);
 }

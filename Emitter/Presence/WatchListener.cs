@@ -4,27 +4,36 @@ using Emitter.Sending;
 
 namespace Emitter.Presence;
 
-/// <summary>A presence handler or stream. Changes can overtake the status, so they are held until it has been delivered.</summary>
+/// <summary>
+/// A presence handler or stream. Changes can overtake the status, so they are held until it has been delivered.
+/// </summary>
 internal sealed class WatchListener(
-    PresenceService service, ChannelFilter filter, ChannelKey key, PresenceOptions options, Mailbox<PresenceEvent> mailbox)
+    PresenceService service,
+    ChannelFilter filter,
+    ChannelKey key,
+    PresenceOptions options,
+    Mailbox<PresenceEvent> mailbox)
     : PresenceListener(service, filter, key, mailbox)
 {
     private const int MaxHeld = 100_000;
 
     private readonly Lock _lock = new();
     private Queue<PresenceEvent>? _held = new();
+    private SessionId? _restoringOn;
 
     public override void Deliver(PresenceEvent change)
     {
-        bool isHeld, isOver;
+        bool isHeld;
+        bool hasDropped;
         lock (_lock)
         {
             _held?.Enqueue(change);
-            (isHeld, isOver) = (_held is not null, _held?.Count > MaxHeld && _held.TryDequeue(out _));
+            isHeld = _held is not null;
+            hasDropped = _held?.Count > MaxHeld && _held.TryDequeue(out _);
         }
         if (!isHeld)
             mailbox.Post([change]);
-        else if (isOver)
+        else if (hasDropped)
             mailbox.NoteDropped(1);
     }
 
@@ -41,12 +50,30 @@ internal sealed class WatchListener(
         {
             Open(null);
             _held = new();
+            _restoringOn = session;
         }
     }
 
     public override async Task RestoreAsync(SessionId session)
     {
         await WatchAsync(session, CancellationToken.None).ConfigureAwait(false);
+        Task opening = OpenWithStatusAsync(session);
+
+        // The rest of the client does not wait for a cluster's slow statuses.
+        if (Statuses.IsCluster)
+            opening.IgnoreFailure();
+        else
+            await opening.ConfigureAwait(false);
+    }
+
+    protected override Task ReleaseHeldAsync(CancellationToken stopping)
+    {
+        Open(null);
+        return Task.CompletedTask;
+    }
+
+    private async Task OpenWithStatusAsync(SessionId session)
+    {
         PresenceEvent? status = null;
         try
         {
@@ -56,12 +83,19 @@ internal sealed class WatchListener(
         {
             ReportIncomplete($"The presence watch on '{Filter.Channel}' is restored without a fresh status.", error);
         }
-        Open(status);
+        lock (_lock)
+        {
+            if (_restoringOn == session && _held is not null)
+                Open(status);
+        }
     }
 
-    private async Task<PresenceEvent?> StatusAsync(SessionId? session, CancellationToken cancellationToken) => options.InitialStatus && !IsStopped
-        ? await PresenceWire.StatusAsync(Connection, Key, Filter.Path, session, cancellationToken).ConfigureAwait(false)
-        : null;
+    private async Task<PresenceEvent?> StatusAsync(SessionId? session, CancellationToken cancellationToken)
+    {
+        if (!options.InitialStatus || IsStopped)
+            return null;
+        return await Statuses.GetAsync(Key, Filter.Path, session, cancellationToken).ConfigureAwait(false);
+    }
 
     private void Open(PresenceEvent? status)
     {

@@ -9,7 +9,10 @@ using Emitter.Subscribing;
 
 namespace Emitter.RequestReply;
 
-/// <summary>Makes requests of other clients. Each key and channel gets one inbox subscription, kept while it is in use or recent.</summary>
+/// <summary>
+/// Makes requests of other clients. Each key and channel gets one inbox subscription, kept while it is in use or
+/// recent.
+/// </summary>
 internal sealed class Requester(BrokerConnection connection, Publisher publisher, Subscriber subscriber)
 {
     private const int MaxIdleInboxes = 256;
@@ -21,32 +24,39 @@ internal sealed class Requester(BrokerConnection connection, Publisher publisher
 
     private readonly Lock _lock = new();
     private readonly Dictionary<(ChannelKey Key, string Channel), Inbox> _inboxes = [];
-    private readonly ConcurrentDictionary<long, TaskCompletionSource<Message>> _pending = new(concurrencyLevel: 1, capacity: 7);
+    private readonly ConcurrentDictionary<long, TaskCompletionSource<Message>> _pending =
+        new(concurrencyLevel: 1, capacity: 7);
     private long _lastNumber;
 
     public async Task<Message> RequestAsync(
-        ChannelKey key, string channel, ReadOnlyMemory<byte> payload, RequestOptions? options, CancellationToken cancellationToken)
+        ChannelKey key,
+        string channel,
+        ReadOnlyMemory<byte> payload,
+        RequestOptions? options,
+        CancellationToken cancellationToken)
     {
         KeyText.Check(key, channel);
         string name = ChannelName.Concrete(channel);
         connection.CheckSize(payload.Length, nameof(payload));
-        TimeSpan timeout = Durations.Positive(options?.Timeout ?? connection.Settings.OperationTimeout, "Timeout", nameof(options));
+        TimeSpan timeout = options?.Timeout ?? connection.Settings.OperationTimeout;
+        Durations.Positive(timeout, "Timeout", nameof(options));
         if (_pending.Count >= MaxPending)
         {
-            throw new EmitterException(
-                EmitterErrorKind.QueueFull, $"{MaxPending} requests are awaiting their answers already. Nothing was sent.")
-            { Channel = name };
+            string message = $"{MaxPending} requests are awaiting their answers already. Nothing was sent.";
+            throw new EmitterException(EmitterErrorKind.QueueFull, message) { Channel = name };
         }
 
         byte[] body = payload.ToArray();
         using var deadline = new CancellationTokenSource(timeout, connection.Settings.Time);
         using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, deadline.Token);
         long number = Interlocked.Increment(ref _lastNumber);
-        TaskCompletionSource<Message> answer = _pending[number] = new(TaskCreationOptions.RunContinuationsAsynchronously);
+        var answer = new TaskCompletionSource<Message>(TaskCreationOptions.RunContinuationsAsynchronously);
+        _pending[number] = answer;
         Inbox inbox = Borrow(key, name);
         bool mayHaveBeenSent = false;
         try
         {
+            // On a cluster this lasts until the other nodes have had time to hear of the inbox.
             string inboxName = (await inbox.Opening.WaitAsync(either.Token).ConfigureAwait(false)).Name;
             mayHaveBeenSent = true;
             await connection.Keys.UseAsync(
@@ -57,9 +67,15 @@ internal sealed class Requester(BrokerConnection connection, Publisher publisher
         }
         catch (OperationCanceledException) when (!cancellationToken.IsCancellationRequested)
         {
-            throw new EmitterException(EmitterErrorKind.Timeout, $"The request on '{name}' got no answer within {timeout.Describe()}. "
-                + (mayHaveBeenSent ? "It may have been handled; check that a responder is connected." : "Nothing was sent."))
-            { Channel = name, MayHaveBeenSent = mayHaveBeenSent };
+            string fate = mayHaveBeenSent
+                ? "It may have been handled; check that a responder is connected."
+                : "Nothing was sent.";
+            string message = $"The request on '{name}' got no answer within {timeout.Describe()}. {fate}";
+            throw new EmitterException(EmitterErrorKind.Timeout, message)
+            {
+                Channel = name,
+                MayHaveBeenSent = mayHaveBeenSent,
+            };
         }
         finally
         {
@@ -71,12 +87,11 @@ internal sealed class Requester(BrokerConnection connection, Publisher publisher
 
     public void Close()
     {
+        const string Reason = "The client was disposed before the request was answered.";
         foreach (TaskCompletionSource<Message> answer in _pending.Values)
         {
-            answer.TrySetException(
-                new EmitterException(
-                    EmitterErrorKind.NotConnected, "The client was disposed before the request was answered.")
-                { MayHaveBeenSent = true });
+            var error = new EmitterException(EmitterErrorKind.NotConnected, Reason) { MayHaveBeenSent = true };
+            answer.TrySetException(error);
         }
     }
 
@@ -92,8 +107,12 @@ internal sealed class Requester(BrokerConnection connection, Publisher publisher
         lock (_lock)
         {
             if (!_inboxes.TryGetValue((key, channel), out Inbox? inbox) || inbox.HasEnded)
-                _inboxes[(key, channel)] = inbox = new Inbox(Task.Run(() => OpenAsync(key, channel)));
-            (inbox.Users, inbox.LastUsed) = (inbox.Users + 1, Interlocked.Read(ref _lastNumber));
+            {
+                inbox = new Inbox(Task.Run(() => OpenAsync(key, channel)));
+                _inboxes[(key, channel)] = inbox;
+            }
+            inbox.Users++;
+            inbox.LastUsed = Interlocked.Read(ref _lastNumber);
             return inbox;
         }
     }
@@ -103,9 +122,12 @@ internal sealed class Requester(BrokerConnection connection, Publisher publisher
         List<Inbox> evicted = [];
         lock (_lock)
         {
-            if (--inbox.Users > 0 || _inboxes.Count <= MaxIdleInboxes)
+            inbox.Users--;
+            if (inbox.Users > 0 || _inboxes.Count <= MaxIdleInboxes)
                 return;
-            var newestFirst = _inboxes.Where(pair => pair.Value.Users == 0).OrderByDescending(pair => pair.Value.LastUsed);
+            var newestFirst = _inboxes
+                .Where(pair => pair.Value.Users == 0)
+                .OrderByDescending(pair => pair.Value.LastUsed);
             foreach (var idle in newestFirst.Skip(MaxIdleInboxes).ToList())
             {
                 _inboxes.Remove(idle.Key);
@@ -125,8 +147,10 @@ internal sealed class Requester(BrokerConnection connection, Publisher publisher
             {
                 Handler<Message> handler =
                     Handlers.From<Message>(reply => Complete(channel, reply.Channel.AsSpan(prefix.Length), reply));
-                return (name, await subscriber.SubscribeAsync(
-                    key, $"{prefix}#/", handler, LiveOnly, CancellationToken.None, isInternal: true).ConfigureAwait(false));
+                Subscription subscription = await subscriber
+                    .SubscribeAsync(key, $"{prefix}#/", handler, LiveOnly, CancellationToken.None, isInternal: true)
+                    .ConfigureAwait(false);
+                return (name, subscription);
             }
             catch (ArgumentException) when (draw < MaxInboxDraws)
             {
@@ -138,8 +162,9 @@ internal sealed class Requester(BrokerConnection connection, Publisher publisher
     private void Complete(string channel, ReadOnlySpan<char> rest, Message reply)
     {
         int slash = rest.IndexOf('/');
-        if (slash < 0 || !long.TryParse(rest[..slash], NumberStyles.None, CultureInfo.InvariantCulture, out long number)
-            || !_pending.TryGetValue(number, out var answer))
+        if (slash < 0
+            || !long.TryParse(rest[..slash], NumberStyles.None, CultureInfo.InvariantCulture, out long number)
+            || !_pending.TryGetValue(number, out TaskCompletionSource<Message>? answer))
         {
             return;
         }
@@ -147,13 +172,12 @@ internal sealed class Requester(BrokerConnection connection, Publisher publisher
         if (rest[(slash + 1)..] is RequestChannels.Error)
         {
             string reason = string.Concat(reply.Text.Take(MaxErrorLength));
-            answer.TrySetException(
-                new EmitterException(
-                    EmitterErrorKind.ResponderFailed, $"The responder on '{channel}' failed: {reason}")
-                {
-                    Channel = channel,
-                    MayHaveBeenSent = true
-                });
+            string message = $"The responder on '{channel}' failed: {reason}";
+            answer.TrySetException(new EmitterException(EmitterErrorKind.ResponderFailed, message)
+            {
+                Channel = channel,
+                MayHaveBeenSent = true,
+            });
         }
         else if (slash == rest.Length - 1)
         {
@@ -175,8 +199,14 @@ internal sealed class Requester(BrokerConnection connection, Publisher publisher
 
         public long LastUsed { get; set; }
 
-        public bool HasEnded => Opening.IsCompleted && (!Opening.IsCompletedSuccessfully || Opening.Result.Subscription.Completion.IsCompleted);
+        public bool HasEnded => Opening.IsCompletedSuccessfully
+            ? Opening.Result.Subscription.Completion.IsCompleted
+            : Opening.IsCompleted;
 
-        public async Task CloseAsync() => await (await Opening.ConfigureAwait(false)).Subscription.DisposeAsync().ConfigureAwait(false);
+        public async Task CloseAsync()
+        {
+            (_, Subscription subscription) = await Opening.ConfigureAwait(false);
+            await subscription.DisposeAsync().ConfigureAwait(false);
+        }
     }
 }

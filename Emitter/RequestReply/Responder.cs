@@ -20,12 +20,19 @@ internal sealed class Responder(BrokerConnection connection, Publisher publisher
         KeyText.Check(key, channel);
         string name = ChannelName.Filter(channel, Matcher.Mqtt);
         if (name.EndsWith("#/", StringComparison.Ordinal))
-            throw new ArgumentException("A responder's channel cannot end in '#'. Use '+' for each level that varies.", nameof(channel));
+        {
+            throw new ArgumentException(
+                "A responder's channel cannot end in '#'. Use '+' for each level that varies.", nameof(channel));
+        }
         if (options.AsksForReplay || options.CatchUp)
-            throw new ArgumentException("Requests are not stored, so a responder cannot replay or catch up.", nameof(options));
+        {
+            throw new ArgumentException(
+                "Requests are not stored, so a responder cannot replay or catch up.", nameof(options));
+        }
 
         Handler<Message> answer = (request, token) => AnswerAsync(key, request, handler, token);
-        return subscriber.SubscribeAsync(key, RequestChannels.RequestFilter(name), answer, options with { Last = 0 }, cancellationToken);
+        string requests = RequestChannels.RequestFilter(name);
+        return subscriber.SubscribeAsync(key, requests, answer, options with { Last = 0 }, cancellationToken);
     }
 
     private async ValueTask AnswerAsync(
@@ -36,7 +43,8 @@ internal sealed class Responder(BrokerConnection connection, Publisher publisher
         {
             throw new EmitterException(
                 EmitterErrorKind.InvalidPayload,
-                $"The message on '{request.Channel}' is not named as a request: '<channel>/$request/<inbox>/<number>/'.")
+                $"The message on '{request.Channel}' is not named as a request: "
+                + "'<channel>/$request/<inbox>/<number>/'.")
             {
                 Channel = request.Channel,
             };
@@ -51,10 +59,12 @@ internal sealed class Responder(BrokerConnection connection, Publisher publisher
         catch (Exception error)
         {
             byte[] reason = Encoding.UTF8.GetBytes(string.Concat(error.Message.Take(MaxErrorLength)));
-            await publisher.PublishAsync(key, replyChannel + RequestChannels.Error, reason, PublishOptions.Default, CancellationToken.None)
-                .ConfigureAwait(false);
+            await PublishAsync(key, replyChannel + RequestChannels.Error, reason).ConfigureAwait(false);
             throw;
         }
-        await publisher.PublishAsync(key, replyChannel, reply, PublishOptions.Default, CancellationToken.None).ConfigureAwait(false);
+        await PublishAsync(key, replyChannel, reply).ConfigureAwait(false);
     }
+
+    private ValueTask PublishAsync(ChannelKey key, string channel, ReadOnlyMemory<byte> payload) =>
+        publisher.PublishAsync(key, channel, payload, PublishOptions.Default, CancellationToken.None);
 }

@@ -8,24 +8,23 @@ namespace Emitter.Routing;
 /// <summary>
 /// Keeps a client's subscriptions, or its presence watches, in step with the broker's: it refuses colliding filters,
 /// tells the broker when a filter's last listener goes, and restores all after a reconnect.
-/// Packets are queued under its lock, so the broker sees joins and leaves in the order that they happened here.
+/// Whether a packet is still needed is decided under the lock that queues it, so the broker ends up as the table does.
 /// </summary>
-/// <param name="connection">Where it sends.</param>
-/// <param name="dispatcher">Where it reports.</param>
-/// <param name="matcher">The broker's.</param>
-/// <param name="noun">What errors call an entry.</param>
-/// <param name="leave">Makes the operation that ends a filter, from a key's text.</param>
-internal sealed class ListenerTable<T>(
-    BrokerConnection connection, Dispatcher dispatcher, Matcher matcher, string noun, Func<string, ChannelFilter, Operation> leave)
-    : IListenerTable
+internal sealed class ListenerTable<T> : IListenerTable
     where T : Listener
 {
     private const int MaxListeners = 1_000_000;
     private const int MaxStartAttempts = 100;
 
-    private readonly Lock _lock = new();
+    private static readonly TimeSpan LongestGoodbye = TimeSpan.FromSeconds(2);
 
-    // By the broker's own idea of identity. A group that the broker refused to drop stays, empty, since it still collides.
+    private readonly Lock _lock = new();
+    private readonly BrokerConnection _connection;
+    private readonly Dispatcher _dispatcher;
+    private readonly string _noun;
+    private readonly Func<string, ChannelFilter, Operation> _leave;
+
+    // By the broker's own idea of identity. A group that it refused to drop stays, empty, since it still collides.
     private readonly Dictionary<uint, ListenerGroup<T>> _groups = [];
     private readonly HashSet<ListenerGroup<T>> _shared = [];
 
@@ -34,7 +33,27 @@ internal sealed class ListenerTable<T>(
     private int _count;
     private bool _isClosed;
 
-    public ReverseTrie<ListenerGroup<T>> Trie { get; } = new(matcher);
+    /// <param name="connection">Where it sends.</param>
+    /// <param name="dispatcher">Where it reports.</param>
+    /// <param name="matcher">The broker's.</param>
+    /// <param name="noun">What errors call an entry.</param>
+    /// <param name="leave">Makes the operation that ends a filter, from a key's text.</param>
+    public ListenerTable(
+        BrokerConnection connection,
+        Dispatcher dispatcher,
+        Matcher matcher,
+        string noun,
+        Func<string, ChannelFilter, Operation> leave)
+    {
+        _connection = connection;
+        _dispatcher = dispatcher;
+        _noun = noun;
+        _leave = leave;
+        Trie = new ReverseTrie<ListenerGroup<T>>(matcher);
+        connection.Pacer.CountHeldWith(() => _groups.Count);
+    }
+
+    public ReverseTrie<ListenerGroup<T>> Trie { get; }
 
     public List<T> Snapshot()
     {
@@ -42,11 +61,14 @@ internal sealed class ListenerTable<T>(
             return [.. _groups.Values.SelectMany(group => group.Members), .. _detached];
     }
 
-    /// <summary>Registers a listener and runs its subscribe, again if the connection changes under it. A failure leaves nothing behind.</summary>
+    /// <summary>
+    /// Registers a listener and runs its subscribe, again if the connection changes under it. A failure leaves nothing
+    /// behind.
+    /// </summary>
     /// <param name="listener">The new listener.</param>
     /// <param name="subscribe">
-    /// Is told whether other listeners may hear the same channels. It returns the session that it ran on, and what starts
-    /// delivery if that session is still alive.
+    /// Is told whether other listeners may hear the same channels. It returns the session that it ran on, and what
+    /// starts delivery if that session is still alive.
     /// </param>
     public async Task StartAsync(T listener, Func<bool, Task<(SessionId? Session, Action Open)>> subscribe)
     {
@@ -57,16 +79,19 @@ internal sealed class ListenerTable<T>(
             {
                 try
                 {
-                    (SessionId? session, Action open) = await subscribe(mayOverlap || attempt > 1).ConfigureAwait(false);
+                    (SessionId? session, Action open) = await subscribe(mayOverlap).ConfigureAwait(false);
                     if (TryEstablish(listener, session, open))
                         return;
                     throw new EmitterException(
-                        EmitterErrorKind.ConnectionLost, $"The connection was lost while the {noun} on '{listener.Filter.Path}' was being made.");
+                        EmitterErrorKind.ConnectionLost,
+                        $"The connection was lost while the {_noun} on '{listener.Filter.Path}' was being made.");
                 }
-                catch (EmitterException error)
-                    when (error.Kind == EmitterErrorKind.ConnectionLost && attempt < MaxStartAttempts && connection.Settings.Reconnect)
+                catch (EmitterException error) when (error.Kind == EmitterErrorKind.ConnectionLost
+                    && attempt < MaxStartAttempts
+                    && _connection.Settings.Reconnect)
                 {
-                    // The next attempt waits for the new session, up to its timeout.
+                    // The next attempt waits for the new session, up to its timeout. Others may have joined by then.
+                    mayOverlap = true;
                 }
             }
         }
@@ -78,29 +103,34 @@ internal sealed class ListenerTable<T>(
         }
     }
 
-    /// <summary>Sends a listener's subscribe, unless it has been removed meanwhile.</summary>
+    /// <summary>
+    /// Sends a listener's subscribe, unless it has been removed meanwhile. On a cluster the subscribe waits for its
+    /// turn, and this ends once the other nodes have had time to hear of it.
+    /// </summary>
     public async Task<Outcome> JoinAsync(T listener, Operation operation, CancellationToken cancellationToken)
     {
-        ListenerGroup<T> group;
-        bool wasHeld;
-        int join;
+        ListenerGroup<T>? group = null;
+        bool wasHeld = false;
+        int join = 0;
         lock (_lock)
-        {
-            if (listener.IsDraining || GroupOf(listener) is not { } found)
-                return new Outcome(connection.Queue.Session);
-            connection.Enqueue(operation, cancellationToken);
-            (group, wasHeld, join) = (found, found.MayBeHeld, ++found.Joins);
-            (group.MayBeHeld, listener.Joining) = (true, operation);
-        }
+            listener.Joining = operation;
         try
         {
-            return await connection.OutcomeOf(operation).ConfigureAwait(false);
+            SubscriptionPacer pacer = _connection.Pacer;
+            if (!await pacer.EnqueueInTurnAsync(operation, TryEnqueue, cancellationToken).ConfigureAwait(false))
+            {
+                operation.Task.IgnoreFailure();
+                return new Outcome(_connection.Queue.Session);
+            }
+            Outcome outcome = await _connection.OutcomeOf(operation).ConfigureAwait(false);
+            await pacer.LetSpreadAsync(cancellationToken).ConfigureAwait(false);
+            return outcome;
         }
         catch (EmitterException error) when (error.Kind == EmitterErrorKind.Refused || !error.MayHaveBeenSent)
         {
             lock (_lock)
             {
-                if (group.Joins == join)
+                if (group?.Joins == join)
                     group.MayBeHeld = wasHeld;
             }
             throw;
@@ -113,9 +143,25 @@ internal sealed class ListenerTable<T>(
                     listener.Joining = null;
             }
         }
+
+        bool TryEnqueue()
+        {
+            lock (_lock)
+            {
+                if (listener.IsDraining || GroupOf(listener) is not { } found)
+                    return false;
+                _connection.Enqueue(operation, cancellationToken);
+                group = found;
+                wasHeld = group.MayBeHeld;
+                group.MayBeHeld = true;
+                group.Joins++;
+                join = group.Joins;
+                return true;
+            }
+        }
     }
 
-    /// <summary>Stops a listener at once. Throws afterwards if it was the last and the broker refuses to let go.</summary>
+    /// <summary>Stops a listener at once. Throws later if it was the last and the broker will not let go.</summary>
     public Task RemoveAsync(T listener, EmitterException? cause, CancellationToken cancellationToken)
     {
         ListenerGroup<T>? group;
@@ -147,7 +193,7 @@ internal sealed class ListenerTable<T>(
         }
         catch (EmitterException error)
         {
-            dispatcher.Report(error);
+            _dispatcher.Report(error);
         }
 
         lock (_lock)
@@ -175,28 +221,31 @@ internal sealed class ListenerTable<T>(
         }
         catch (EmitterException error)
         {
-            dispatcher.Report(error);
+            _dispatcher.Report(error);
         }
     }
 
-    /// <summary>Removes every listener of a kind on a filter; for a plain channel, those in its share groups too.</summary>
+    /// <summary>
+    /// Removes every listener of a kind on a filter; for a plain channel, those in its share groups too.
+    /// </summary>
     public Task RemoveAllAsync<TKind>(ChannelFilter filter, CancellationToken cancellationToken)
         where TKind : T
     {
         List<T> listeners;
         lock (_lock)
         {
-            listeners = [.. _shared.Where(
-                group => !filter.IsShared && group.Filter.Channel == filter.Channel).SelectMany(group => group.Members)];
-            if (_groups.TryGetValue(SubscriptionHash.Of(filter.Path), out ListenerGroup<T>? plain) && plain.Filter == filter)
-                listeners.AddRange(plain.Members);
+            listeners = [.. _shared
+                .Where(group => !filter.IsShared && group.Filter.Channel == filter.Channel)
+                .SelectMany(group => group.Members)];
+            if (GroupAt(filter) is { } exact && exact.Filter == filter)
+                listeners.AddRange(exact.Members);
             listeners.AddRange(_detached.Where(
                 each => filter.IsShared ? each.Filter == filter : each.Filter.Channel == filter.Channel));
         }
-        return Task.WhenAll(listeners.OfType<TKind>().Select(listener => RemoveAsync(listener, null, cancellationToken)));
+        return Task.WhenAll(listeners.OfType<TKind>().Select(each => RemoveAsync(each, null, cancellationToken)));
     }
 
-    public Task RestoreAsync(SessionId session)
+    public async Task RestoreAsync(SessionId session)
     {
         List<T> listeners = [];
         lock (_lock)
@@ -211,23 +260,54 @@ internal sealed class ListenerTable<T>(
                 DropIfUnused(group);
             }
         }
-        var restorer = new Restorer(
-            connection, dispatcher, noun, (listener, cause) => RemoveAsync((T)listener, cause, CancellationToken.None).IgnoreFailure());
+        var restorer = new Restorer(_connection, _dispatcher, _noun, End);
         listeners.ForEach(listener => listener.BeforeRestore(session));
-        return Task.WhenAll(listeners.Select(listener => restorer.RestoreAsync(listener, session)));
+        await Task.WhenAll(listeners.Select(each => restorer.RestoreAsync(each, session))).ConfigureAwait(false);
+
+        // The restorer waits only briefly for a listener whose key is renewable, and a paced restore can take longer.
+        await _connection.Pacer.FinishLineAsync().ConfigureAwait(false);
+
+        void End(Listener listener, EmitterException cause) =>
+            RemoveAsync((T)listener, cause, CancellationToken.None).IgnoreFailure();
     }
 
     public Task CloseAsync()
     {
         List<T> listeners;
+        List<(ListenerGroup<T> Group, ChannelKey Key)> held = [];
         lock (_lock)
         {
-            (_isClosed, listeners) = (true, Snapshot());
-            foreach (ListenerGroup<T> group in _groups.Values)
-                group.Members = [];
+            _isClosed = true;
+            listeners = Snapshot();
             _detached.Clear();
+            foreach (ListenerGroup<T> group in _groups.Values)
+            {
+                if (_connection.Settings.IsCluster && group.Members is [T first, ..])
+                    held.Add((group, first.Key));
+                group.Members = [];
+            }
         }
-        return Task.WhenAll(listeners.Select(listener => listener.StopAsync(null)));
+        return Task.WhenAll(listeners.Select(listener => listener.StopAsync(null)).Append(LeaveInTurnAsync(held)));
+    }
+
+    // A node would announce all that a closing connection holds in one burst, and lose other clients' news in it.
+    private async Task LeaveInTurnAsync(List<(ListenerGroup<T> Group, ChannelKey Key)> held)
+    {
+        TimeSpan flushTime = _connection.Settings.FlushTimeout;
+        if (held.Count < 2 || flushTime == TimeSpan.Zero)
+            return;
+
+        // Share groups first: until they are left, they are sent jobs that nobody here will handle.
+        List<Task> leaves = [];
+        foreach ((ListenerGroup<T> group, ChannelKey key) in held.OrderBy(each => !each.Group.Filter.IsShared))
+        {
+            if (_connection.Keys.Current(key) is { } text)
+                leaves.Add(SendLeaveAsync(group, text));
+        }
+        Task leaving = Task.WhenAll(leaves);
+        leaving.IgnoreFailure();
+        TimeSpan limit = flushTime < LongestGoodbye ? flushTime : LongestGoodbye;
+        await leaving.EndsWithinAsync(limit, TimeProvider.System).ConfigureAwait(false);
     }
 
     private bool Add(T listener)
@@ -240,12 +320,14 @@ internal sealed class ListenerTable<T>(
             if (_count >= MaxListeners)
             {
                 throw new EmitterException(
-                    EmitterErrorKind.QueueFull, $"A client holds at most {MaxListeners} of a kind; dispose a {noun} or use a second client.");
+                    EmitterErrorKind.QueueFull,
+                    $"A client holds at most {MaxListeners} of a kind; dispose a {_noun} or use a second client.");
             }
             bool mayOverlap = Trie.MayOverlap(filter.Channel);
             if (!_groups.TryGetValue(hash, out ListenerGroup<T>? group))
             {
-                _groups[hash] = group = new ListenerGroup<T>(filter);
+                group = new ListenerGroup<T>(filter);
+                _groups[hash] = group;
                 Trie.Add(filter.Channel, group);
                 if (filter.IsShared)
                     _shared.Add(group);
@@ -261,15 +343,24 @@ internal sealed class ListenerTable<T>(
         }
     }
 
-    private ArgumentException Collision(ChannelFilter wanted, ChannelFilter held, string parameter) => new(
-        $"A {noun} on '{wanted.Path}' collides with the one on '{held.Path}': within a connection the broker takes them for the same, "
-        + "mostly because their levels are equal up to order and repeated pairs, and would never serve the second. "
-        + "Use a common parent or a wildcard, make the levels distinct (such as 'room-1/user-2'), or use a second client.", parameter);
+    private ArgumentException Collision(ChannelFilter wanted, ChannelFilter held, string parameter)
+    {
+        string secondClient = _connection.Settings.IsCluster
+            ? "In a cluster a second client does not help: they also collide between the clients of one node."
+            : "On a single broker a second client gets round it too, but not in a cluster.";
+        return new ArgumentException(
+            $"A {_noun} on '{wanted.Path}' collides with the one on '{held.Path}': the broker takes them for the same, "
+            + "mostly because their levels are equal up to order and repeated pairs, and would never serve the "
+            + "second. Use a common parent or a wildcard, or make the levels distinct (such as 'room-1/user-2'). "
+            + secondClient,
+            parameter);
+    }
+
+    private ListenerGroup<T>? GroupAt(ChannelFilter filter) =>
+        _groups.GetValueOrDefault(SubscriptionHash.Of(filter.Path));
 
     private ListenerGroup<T>? GroupOf(T listener) =>
-        _groups.TryGetValue(SubscriptionHash.Of(listener.Filter.Path), out ListenerGroup<T>? group) && Array.IndexOf(group.Members, listener) >= 0
-            ? group
-            : null;
+        GroupAt(listener.Filter) is { } group && Array.IndexOf(group.Members, listener) >= 0 ? group : null;
 
     private ListenerGroup<T>? TakeOutOfGroup(T listener)
     {
@@ -278,19 +369,19 @@ internal sealed class ListenerTable<T>(
         group.Members = Array.FindAll(group.Members, member => member != listener);
         _count--;
         if (listener.Joining is { } joining)
-            connection.Queue.Withdraw(joining);
+            _connection.Queue.Withdraw(joining);
         return group;
     }
 
     // The broker answers in order, so what it had sent before a ping has been routed when the answer arrives.
     private async Task ReadWhatWasSentAsync()
     {
-        if (connection.Queue.Session is not { } session)
+        if (_connection.Queue.Session is not { } session)
             return;
         try
         {
             Operation ping = Operation.Ping().SendFirstOn(session);
-            await connection.SendAsync(ping, CancellationToken.None).ConfigureAwait(false);
+            await _connection.SendAsync(ping, CancellationToken.None).ConfigureAwait(false);
         }
         catch (EmitterException error)
             when (error.Kind is EmitterErrorKind.ConnectionLost or EmitterErrorKind.NotConnected)
@@ -307,7 +398,7 @@ internal sealed class ListenerTable<T>(
             ObjectDisposedException.ThrowIf(_isClosed, "EmitterClient");
             if (GroupOf(listener) is null)
                 return true;
-            listener.IsEstablished = session is not null && session == connection.Queue.Session;
+            listener.IsEstablished = session is not null && session == _connection.Queue.Session;
             if (listener.IsEstablished)
                 open();
             return listener.IsEstablished;
@@ -323,30 +414,31 @@ internal sealed class ListenerTable<T>(
         }
 
         // The token ends the wait, not the unsubscribe: the broker is told all the same.
-        Task leaving = connection.Keys.UseAsync(key, text => SendLeaveAsync(group, text), CancellationToken.None);
+        Task leaving = _connection.Keys.UseAsync(key, text => SendLeaveAsync(group, text), CancellationToken.None);
         leaving.IgnoreFailure();
         await leaving.WaitAsync(cancellationToken).ConfigureAwait(false);
     }
 
     private async Task<bool> SendLeaveAsync(ListenerGroup<T> group, string key)
     {
-        Operation operation = leave(key, group.Filter);
-        int joins;
-        lock (_lock)
+        Operation operation = _leave(key, group.Filter);
+        int joins = 0;
+
+        // On a cluster others wait in line behind it, so it must not itself wait for a restore to end.
+        operation.IsUrgent |= _connection.Settings.IsCluster;
+        SubscriptionPacer pacer = _connection.Pacer;
+        if (!await pacer.EnqueueInTurnAsync(operation, TryEnqueue, CancellationToken.None).ConfigureAwait(false))
         {
-            (operation.OnlyOn, joins) = (connection.Queue.Session, group.Joins);
-            if (operation.OnlyOn is null)
-                group.MayBeHeld &= group.IsWanted;
-            if (group.IsWanted || DropIfUnused(group) || !group.MayBeHeld)
-                return false;
-            connection.Enqueue(operation, CancellationToken.None);
+            operation.Task.IgnoreFailure();
+            return false;
         }
 
         try
         {
-            await connection.OutcomeOf(operation).ConfigureAwait(false);
+            await _connection.OutcomeOf(operation).ConfigureAwait(false);
         }
-        catch (EmitterException error) when (error.Kind is EmitterErrorKind.ConnectionLost or EmitterErrorKind.NotConnected)
+        catch (EmitterException error)
+            when (error.Kind is EmitterErrorKind.ConnectionLost or EmitterErrorKind.NotConnected)
         {
             // The broker forgets everything with the connection.
         }
@@ -354,6 +446,21 @@ internal sealed class ListenerTable<T>(
         {
             group.MayBeHeld &= group.Joins != joins;
             return DropIfUnused(group);
+        }
+
+        bool TryEnqueue()
+        {
+            lock (_lock)
+            {
+                operation.OnlyOn = _connection.Queue.Session;
+                joins = group.Joins;
+                if (operation.OnlyOn is null)
+                    group.MayBeHeld &= group.IsWanted;
+                if (group.IsWanted || DropIfUnused(group) || !group.MayBeHeld)
+                    return false;
+                _connection.Enqueue(operation, CancellationToken.None);
+                return true;
+            }
         }
     }
 

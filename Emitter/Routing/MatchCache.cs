@@ -12,10 +12,13 @@ internal sealed class MatchCache<T>(ReverseTrie<T> trie)
     public List<T> Match(string channel, ulong channelHash)
     {
         int version = trie.Version;
-        Entry entry = (_entries ??= new Entry?[Slots])[channelHash % Slots] ??= new Entry();
+        _entries ??= new Entry?[Slots];
+        ref Entry? entry = ref _entries[channelHash % Slots];
+        entry ??= new Entry();
         if (entry.Version != version || entry.Channel != channel)
         {
-            (entry.Channel, entry.Version) = (channel, version);
+            entry.Channel = channel;
+            entry.Version = version;
             entry.Matches.Clear();
             trie.Match(channel, entry.Matches);
         }

@@ -4,20 +4,33 @@ using Emitter.Sending;
 
 namespace Emitter.Routing;
 
-/// <summary>Restores listeners on a new session: it ends one that the broker refuses for good, and keeps trying one that fails for now.</summary>
-internal sealed class Restorer(BrokerConnection connection, Dispatcher dispatcher, string noun, Action<Listener, EmitterException> end)
+/// <summary>
+/// Restores listeners on a new session: it ends one that the broker refuses for good, and keeps trying one that fails
+/// for now.
+/// </summary>
+internal sealed class Restorer(
+    BrokerConnection connection, Dispatcher dispatcher, string noun, Action<Listener, EmitterException> end)
 {
     private static readonly TimeSpan RetryDelay = TimeSpan.FromSeconds(5);
 
     /// <summary>
-    /// Ends when the listener is restored, or when waiting longer would only hold up the others. It fails if the session is no good.
+    /// Ends when the listener is restored, or when waiting longer would only hold up the others. It fails if the
+    /// session is no good.
     /// </summary>
-    public Task RestoreAsync(Listener listener, SessionId session) => listener.Key.IsRenewable
-        ? TryAsync(listener, session, isAwaited: false).EndsWithinAsync(connection.Keys.ReconnectPatience, connection.Settings.Time)
-        : TryAsync(listener, session, isAwaited: true);
+    public Task RestoreAsync(Listener listener, SessionId session)
+    {
+        if (!listener.Key.IsRenewable)
+            return TryAsync(listener, session, isAwaited: true);
+        Task restoring = TryAsync(listener, session, isAwaited: false);
+        return restoring.EndsWithinAsync(connection.Keys.ReconnectPatience, connection.Settings.Time);
+    }
 
-    private static EmitterException About(Listener listener, string message, EmitterException cause) =>
-        new(cause.Kind, $"{message} {cause.Message}", cause) { Status = cause.Status, Channel = listener.Filter.Channel };
+    private EmitterException About(Listener listener, string fate, EmitterException cause) =>
+        new(cause.Kind, $"The {noun} on '{listener.Filter.Path}' {fate} {cause.Message}", cause)
+        {
+            Status = cause.Status,
+            Channel = listener.Filter.Channel,
+        };
 
     private async Task TryAsync(Listener listener, SessionId session, bool isAwaited)
     {
@@ -27,8 +40,7 @@ internal sealed class Restorer(BrokerConnection connection, Dispatcher dispatche
         }
         catch (EmitterException error) when (error.Kind == EmitterErrorKind.Refused && !error.IsTransient)
         {
-            EmitterException ended = About(
-                listener, $"The {noun} on '{listener.Filter.Path}' has ended, because it could not be restored.", error);
+            EmitterException ended = About(listener, "has ended, because it could not be restored.", error);
             end(listener, ended);
             dispatcher.Report(ended);
         }
@@ -36,7 +48,7 @@ internal sealed class Restorer(BrokerConnection connection, Dispatcher dispatche
         {
             if (!IsWanted(listener, session))
                 return;
-            dispatcher.Report(About(listener, $"The {noun} on '{listener.Filter.Path}' is not restored yet, and will be tried again.", error));
+            dispatcher.Report(About(listener, "is not restored yet, and will be tried again.", error));
             _ = RetryAsync(listener, session);
         }
     }
@@ -48,5 +60,6 @@ internal sealed class Restorer(BrokerConnection connection, Dispatcher dispatche
             await TryAsync(listener, session, isAwaited: false).ConfigureAwait(false);
     }
 
-    private bool IsWanted(Listener listener, SessionId session) => !listener.IsStopped && connection.Queue.Session == session;
+    private bool IsWanted(Listener listener, SessionId session) =>
+        !listener.IsStopped && connection.Queue.Session == session;
 }

@@ -44,8 +44,11 @@ internal sealed class ReverseTrie<T>(Matcher matcher)
                 return false;
 
             node.Values = [.. node.Values.AsSpan(0, index), .. node.Values.AsSpan(index + 1)];
-            for (; node is { Parent: { } parent, Values: [], Children: 0 }; node = parent)
+            while (node is { Parent: { } parent, Values: [], Children: 0 })
+            {
                 Unlink(parent, node);
+                node = parent;
+            }
             Interlocked.Increment(ref _version);
             return true;
         }
@@ -98,7 +101,9 @@ internal sealed class ReverseTrie<T>(Matcher matcher)
         if (rest.IsEmpty || node.Values.Length > 0 || node.AllBelow is not null)
             return true;
         ReadOnlyMemory<char> level = NextLevel(ref rest);
-        return level.Span is "+" or "#" ? node.Children > 0 : MayOverlap(node.AnyLevel, rest) || MayOverlap(Child(node, level.Span), rest);
+        if (level.Span is "+" or "#")
+            return node.Children > 0;
+        return MayOverlap(node.AnyLevel, rest) || MayOverlap(Child(node, level.Span), rest);
     }
 
     private TrieNode<T>? Child(TrieNode<T> parent, ReadOnlySpan<char> level) => level switch

@@ -3,8 +3,8 @@ using System.Numerics;
 namespace Emitter.Routing;
 
 /// <summary>
-/// Finds a node by its parent and level: one open-addressed table for a whole trie, read without a lock beside one writer.
-/// A ConcurrentDictionary would allocate an entry per edge, and all of them again each time that it grew.
+/// Finds a node by its parent and level: one open-addressed table for a whole trie, read without a lock beside one
+/// writer. A ConcurrentDictionary would allocate an entry per edge, and all of them again each time that it grew.
 /// </summary>
 internal sealed class TrieEdges<T>
 {
@@ -17,9 +17,11 @@ internal sealed class TrieEdges<T>
     {
         Table table = _table;
         int hash = parent.HashOfChild(level);
-        for (int at = hash; table.NextCandidate(hash, ref at) is >= 0 and int index;)
+        int at = hash;
+        for (int index = table.NextCandidate(hash, ref at); index >= 0; index = table.NextCandidate(hash, ref at))
         {
-            if (Volatile.Read(ref table.Nodes[index]) is { } node && node.Parent == parent && level.SequenceEqual(node.Level.Span))
+            TrieNode<T>? node = Volatile.Read(ref table.Nodes[index]);
+            if (node is not null && node.Parent == parent && level.SequenceEqual(node.Level.Span))
                 return node;
         }
         return null;
@@ -36,12 +38,13 @@ internal sealed class TrieEdges<T>
     public void Remove(TrieNode<T> node)
     {
         Table table = _table;
-        int at = node.Hash, index;
-        do
+        int at = node.Hash;
+        int index = table.NextCandidate(node.Hash, ref at);
+        while (table.Nodes[index] != node)
             index = table.NextCandidate(node.Hash, ref at);
-        while (table.Nodes[index] != node);
         Volatile.Write(ref table.Nodes[index], null);
-        if (--_live < table.Nodes.Length / 32)
+        _live--;
+        if (_live < table.Nodes.Length / 32)
             Rebuild();
     }
 
@@ -56,11 +59,15 @@ internal sealed class TrieEdges<T>
         _table = table;
     }
 
-    /// <summary>Nodes in order of arrival, and a small index into them, so that a large trie still mostly fits the processor's cache.</summary>
+    /// <summary>
+    /// Nodes in order of arrival, and a small index into them, so that a large trie still mostly fits the processor's
+    /// cache.
+    /// </summary>
     /// <param name="capacity">A power of two.</param>
     private sealed class Table(int capacity)
     {
-        // 0 is free; otherwise a hash's high bits above the node's position plus one. A removed node leaves its slot taken.
+        // 0 is free; otherwise a hash's high bits above the node's position plus one. A removed node leaves its slot
+        // taken.
         private readonly int[] _slots = new int[capacity * 2];
         private int _count;
 
@@ -73,12 +80,15 @@ internal sealed class TrieEdges<T>
         /// <summary>The position of the next node that may have this hash, or -1.</summary>
         public int NextCandidate(int hash, ref int at)
         {
-            for (int slot; (slot = Volatile.Read(ref _slots[at++ & Mask])) != 0;)
+            while (true)
             {
+                int slot = Volatile.Read(ref _slots[at & Mask]);
+                at++;
+                if (slot == 0)
+                    return -1;
                 if (((slot ^ hash) & ~Mask) == 0)
                     return (slot & Mask) - 1;
             }
-            return -1;
         }
 
         public void Append(TrieNode<T> node)

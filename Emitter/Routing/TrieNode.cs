@@ -2,7 +2,9 @@ using Emitter.Protocol;
 
 namespace Emitter.Routing;
 
-/// <summary>One level of a filter, under its parent. Readers may look at it while the trie's one writer changes it.</summary>
+/// <summary>
+/// One level of a filter, under its parent. Readers may look at it while the trie's one writer changes it.
+/// </summary>
 internal sealed class TrieNode<T>(TrieNode<T>? parent, ReadOnlyMemory<char> level, int hash)
 {
     public volatile T[] Values = [];

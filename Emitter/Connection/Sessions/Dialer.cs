@@ -9,7 +9,12 @@ namespace Emitter.Connection;
 /// restored.
 /// </summary>
 internal sealed class Dialer(
-    ConnectionSettings settings, SendQueue queue, ReadThrottle throttle, KeyRing keys, IConnectionListener listener)
+    ConnectionSettings settings,
+    SendQueue queue,
+    ReadThrottle throttle,
+    KeyRing keys,
+    SubscriptionPacer pacer,
+    IConnectionListener listener)
 {
     // A reply may be 64 KiB whatever the limit on requests is. The rest is a margin for other releases.
     private const int MaxIncomingBytes = BrokerLimits.MaxIncoming + 1024;
@@ -20,14 +25,20 @@ internal sealed class Dialer(
     private readonly HashSet<Endpoint> _identified = [];
     private long _attempts;
 
+    /// <summary>Where the latest session is, from before its restore.</summary>
+    public Endpoint? Node { get; private set; }
+
     public async Task<Session> DialAsync(Endpoint endpoint, CancellationToken stop)
     {
         var id = new SessionId(++_attempts);
         byte[] connect = await Handshake.BuildConnectAsync(settings, keys, stop).ConfigureAwait(false);
         var reader = new FrameReader(MaxIncomingBytes);
-        ITransport transport =
-            await Handshake.OpenAsync(endpoint, settings, connect, reader, stop).ConfigureAwait(false);
+        ITransport transport = await pacer
+            .ConnectAsync(endpoint, () => Handshake.OpenAsync(endpoint, settings, connect, reader, stop), stop)
+            .ConfigureAwait(false);
+        Node = endpoint;
         var session = new Session(id, transport, reader, settings, queue, throttle, listener);
+        pacer.Follow(session.Ended);
         try
         {
             Task preparing = PrepareAsync(endpoint, session.Id, stop);

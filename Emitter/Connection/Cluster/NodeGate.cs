@@ -1,0 +1,72 @@
+using System.Diagnostics;
+using Emitter.Transport;
+
+namespace Emitter.Connection;
+
+/// <summary>
+/// A node announces each connect, subscribe and unsubscribe to its peers, and of several at once only the newest.
+/// So all the clients in this process pass a node's gate one at a time, with a gap between them.
+/// </summary>
+/// <remarks>It runs on the real clock, because it models the broker's.</remarks>
+internal sealed class NodeGate
+{
+    /// <summary>From the answer to one change until the next is sent. See docs/internals/clusters.md.</summary>
+    public static readonly TimeSpan Gap = TimeSpan.FromMilliseconds(5);
+
+    // One client's bad link must not hold up the others for long.
+    private static readonly TimeSpan LongestTurn = TimeSpan.FromMilliseconds(100);
+    private static readonly TimeSpan LongestWaitToConnect = TimeSpan.FromSeconds(2);
+
+    // A fixed number, so that none has to be removed. Two nodes that share one are only slower.
+    private static readonly NodeGate[] Gates = [.. Enumerable.Range(0, 251).Select(_ => new NodeGate())];
+
+    private readonly Lock _lock = new();
+    private readonly SemaphoreSlim _turn = new(1);
+    private long _settlesAt;
+
+    /// <summary>The timestamp at which the node should have announced the ends of this process's connections.</summary>
+    public long SettlesAt => Interlocked.Read(ref _settlesAt);
+
+    public static NodeGate Of(Endpoint endpoint) =>
+        Gates[(uint)HashCode.Combine(endpoint.Host, endpoint.Port) % Gates.Length];
+
+    /// <summary>Follow with <see cref="Leave"/> or <see cref="LeaveAfterAsync"/>.</summary>
+    public Task EnterAsync(CancellationToken cancellationToken) => _turn.WaitAsync(cancellationToken);
+
+    /// <summary>For a caller that sent nothing.</summary>
+    public void Leave() => _turn.Release();
+
+    public async Task LeaveAfterAsync(Task answer)
+    {
+        await answer.EndsWithinAsync(LongestTurn, TimeProvider.System).ConfigureAwait(false);
+        await Task.Delay(Gap).ConfigureAwait(false);
+        Leave();
+    }
+
+    /// <summary>Connects in turn or, if the line is long, out of turn.</summary>
+    public async Task<T> ConnectAsync<T>(Func<Task<T>> connect, CancellationToken cancellationToken)
+    {
+        bool hasEntered = await _turn.WaitAsync(LongestWaitToConnect, cancellationToken).ConfigureAwait(false);
+        Task<T> connecting = connect();
+        if (hasEntered)
+            _ = LeaveAfterAsync(connecting);
+        return await connecting.ConfigureAwait(false);
+    }
+
+    /// <summary>
+    /// A connection has ended, and the node is about to announce an unsubscribe for all that it held.
+    /// </summary>
+    public void NoteEnd(int subscriptions)
+    {
+        // An unsubscribe costs the node about 2 ms. The first hundred get room for a node that is short of processor.
+        const int MillisecondsToNotice = 100;
+        long milliseconds = (5L * subscriptions) + (10L * Math.Min(subscriptions, 100));
+        lock (_lock)
+        {
+            long begins = Math.Max(SettlesAt, Stopwatch.GetTimestamp() + Ticks(MillisecondsToNotice));
+            Interlocked.Exchange(ref _settlesAt, begins + Ticks(milliseconds));
+        }
+    }
+
+    private static long Ticks(long milliseconds) => milliseconds * Stopwatch.Frequency / 1000;
+}
