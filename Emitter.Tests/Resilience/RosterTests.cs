@@ -59,12 +59,13 @@ public class RosterTests
             await JoinAsync(rig, "comes", "room");
         });
 
-        await Wait.UntilAsync(() => Names(roster).SequenceEqual(["comes", "stays", "stays too"]) && events.Items.Contains("-goes"));
+        await Wait.UntilAsync(
+            () => Names(roster).SequenceEqual(["comes", "stays", "stays too"]) && events.Items.Contains("-goes"));
         Assert.That(events.Items.Where(each => each != "+stays too"), Is.EquivalentTo(["-goes", "+comes"]));
     }
 
     [Test]
-    public async Task Changes_that_race_the_status_or_repeat_are_reconciled_and_a_joiner_on_another_node_stays()
+    public async Task Changes_that_race_or_repeat_are_reconciled_and_a_joiner_on_another_node_stays()
     {
         var clock = new Clock();
         await using var server = new ScriptedServer();
@@ -74,7 +75,8 @@ public class RosterTests
         Heard status = await server.NextAsync();
         Task ChangeAsync(string change, string id) =>
             status.SendAsync(
-                "emitter/presence/", $$$"""{"event":"{{{change}}}","channel":"room/","who":{"id":"{{{id}}}","username":"{{{id}}}"}}""");
+                "emitter/presence/",
+                $$$"""{"event":"{{{change}}}","channel":"room/","who":{"id":"{{{id}}}","username":"{{{id}}}"}}""");
         const string Local = """ "event":"status","channel":"room/","who":[{"id":"local","username":"local"} """;
 
         await ChangeAsync("unsubscribe", "gone");
@@ -98,8 +100,12 @@ public class RosterTests
 
         await ChangeAsync("unsubscribe", "marker");
         await events.WaitAsync(2);
+        Assert.That(roster.IsComplete, Is.False, "a member of another node shows that there may be more");
+
         server.Peer.Dispose();
-        await clock.AdvanceUntilAsync(() => !roster.IsComplete, TimeSpan.FromMilliseconds(5));
+        await client.ReachesAsync(ConnectionState.Reconnecting);
+        int beforeOutage = Volatile.Read(ref refreshes);
+        await clock.AdvanceUntilAsync(() => Volatile.Read(ref refreshes) >= beforeOutage + 3, Often.RefreshInterval);
         Assert.That(Names(roster), Is.EqualTo(["local", "remote"]), "in doubt after an outage, but not evicted");
     }
 
@@ -112,9 +118,10 @@ public class RosterTests
         EmitterClient there = await rig.ConnectAsync(
             options => options with { Endpoints = [other.Endpoint], Username = "there", Reconnect = false });
         await there.SubscribeAsync(rig.Key, rig.Root + "room", _ => { });
-        EmitterClient client = await rig.ConnectAsync(options => options with { Endpoints = [rig.Endpoint, other.Endpoint] });
+        EmitterClient client = await rig.ConnectAsync(
+            options => options with { Endpoints = [rig.Endpoint, other.Endpoint] });
 
-        PresenceRoster roster = await client.TrackPresenceAsync(rig.Key, rig.Root + "room", Often with { AllEndpoints = true });
+        PresenceRoster roster = await client.TrackPresenceAsync(rig.Key, rig.Root + "room", Often);
         Assert.That(Names(roster), Is.EqualTo(["here", "there"]));
         await other.DisposeAsync();
 
@@ -126,7 +133,8 @@ public class RosterTests
     public async Task A_room_too_large_for_a_status_is_incomplete_and_still_follows_changes()
     {
         await using Rig rig = await Rig.StartAsync();
-        EmitterClient[] crowd = await Task.WhenAll(Numbers.From(0, 4).Select(n => JoinAsync(rig, n.PadRight(20_000, 'x'), "room")));
+        EmitterClient[] crowd = await Task.WhenAll(
+            Numbers.From(0, 4).Select(n => JoinAsync(rig, n.PadRight(20_000, 'x'), "room")));
 
         PresenceRoster roster = await rig.Admin.TrackPresenceAsync(rig.Key, rig.Root + "room", Often);
         await JoinAsync(rig, "late", "room");
@@ -141,13 +149,15 @@ public class RosterTests
     [Test]
     public async Task A_fleet_view_lists_devices_and_not_their_dashboards([Values] Matcher matcher)
     {
-        await using Rig rig = await Rig.StartLocalAsync(new() { Matcher = matcher == Matcher.Mqtt ? BrokerMatcher.Mqtt : BrokerMatcher.Emitter });
-        (EmitterClient dashboard, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(options => options with { Matcher = matcher });
+        await using Rig rig = await Rig.StartLocalAsync(
+            new() { Matcher = matcher == Matcher.Mqtt ? BrokerMatcher.Mqtt : BrokerMatcher.Emitter });
+        (EmitterClient dashboard, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         await dashboard.SubscribeAsync(rig.Key, rig.Root + "devices/#", _ => { });
         await JoinAsync(rig, "wildcard", "devices/+");
         await JoinAsync(rig, "d1", "devices/d1");
 
-        SubchannelRoster fleet = await dashboard.TrackSubchannelsAsync(rig.Key, rig.Root + "devices", ["d1", "d2"]);
+        SubchannelRoster fleet =
+            await dashboard.TrackSubchannelsAsync(rig.Key, rig.Root + "devices", ["d1", "d2"]);
         Assert.That(fleet.Online, Is.EqualTo(["d1"]));
         await JoinAsync(rig, "second wildcard", "devices/+");
         await JoinAsync(rig, "deeper", "devices/d4/logs");
@@ -163,7 +173,8 @@ public class RosterTests
         await Wait.UntilAsync(() => fleet.Online.SequenceEqual(["d1", "d2"]));
     }
 
-    private static List<string> Names(PresenceRoster roster) => [.. roster.Members.Select(member => member.Username).Order()];
+    private static List<string> Names(PresenceRoster roster) =>
+        [.. roster.Members.Select(member => member.Username).Order()];
 
     private static Recorder<string> Record(PresenceRoster roster)
     {
