@@ -63,7 +63,9 @@ public sealed class FaultProxy : IAsyncDisposable
         }
     }
 
-    /// <summary>The latency added in each direction, from zero to a day, to data read from now on. Order is kept.</summary>
+    /// <summary>
+    /// The latency added in each direction, from zero to a day, to data read from now on. Order is kept.
+    /// </summary>
     /// <exception cref="ArgumentOutOfRangeException">The value is negative or over a day.</exception>
     public TimeSpan Delay
     {
@@ -108,7 +110,9 @@ public sealed class FaultProxy : IAsyncDisposable
     /// </param>
     /// <param name="cancellationToken">Cancels the start.</param>
     /// <returns>The running proxy; dispose it to stop it.</returns>
-    /// <exception cref="ArgumentException">The target is malformed, has no port or is not a loopback address.</exception>
+    /// <exception cref="ArgumentException">
+    /// The target is malformed, has no port or is not a loopback address.
+    /// </exception>
     public static Task<FaultProxy> StartAsync(string targetEndpoint, CancellationToken cancellationToken = default)
     {
         ProxyTarget target = ProxyTarget.Parse(targetEndpoint);
@@ -119,9 +123,9 @@ public sealed class FaultProxy : IAsyncDisposable
     public void Cut() => _server.ResetConnections();
 
     /// <summary>
-    /// Forwards exactly <paramref name="bytes"/> more bytes in one direction, counted over all connections, and then cuts
-    /// the connection that carried the last of them. The receiver gets those bytes and then the end of the stream; the
-    /// sender is reset. It fires once, and a second call for the same direction replaces the first.
+    /// Forwards exactly <paramref name="bytes"/> more bytes in one direction, counted over all connections, and then
+    /// cuts the connection that carried the last of them. The receiver gets those bytes and then the end of the stream;
+    /// the sender is reset. It fires once, and a second call for the same direction replaces the first.
     /// </summary>
     /// <param name="bytes">How many bytes to let through. With 0, the next connection to send that way is cut.</param>
     /// <param name="direction">The direction in which to count.</param>
@@ -130,7 +134,7 @@ public sealed class FaultProxy : IAsyncDisposable
     {
         ArgumentOutOfRangeException.ThrowIfNegative(bytes);
         if (!Enum.IsDefined(direction))
-            throw new ArgumentOutOfRangeException(nameof(direction), direction, "The direction must be ToBroker or ToClient.");
+            throw new ArgumentOutOfRangeException(nameof(direction), direction, "It must be ToBroker or ToClient.");
         _faults.Meter(direction).CutAfter(bytes);
     }
 

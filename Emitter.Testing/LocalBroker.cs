@@ -51,7 +51,9 @@ public sealed class LocalBroker : IAsyncDisposable
     }
 
     /// <summary>Makes a channel key without a client. With no arguments, it opens every channel.</summary>
-    /// <param name="target">The channels to open: <c>a/b</c> is just that one, <c>a/#</c> is all from <c>a</c> down.</param>
+    /// <param name="target">
+    /// The channels to open: <c>a/b</c> is just that one, <c>a/#</c> is all from <c>a</c> down.
+    /// </param>
     /// <param name="permissions">
     /// Letters: <c>r</c> read, <c>w</c> write, <c>s</c> store, <c>l</c> load, <c>p</c> presence, <c>e</c> extend.
     /// </param>

@@ -50,7 +50,9 @@ public sealed record LocalBrokerOptions
     /// </summary>
     public TimeSpan Jitter { get; init; }
 
-    /// <summary>Fixes the pauses that <see cref="Jitter"/> draws. The default, null, varies them from run to run.</summary>
+    /// <summary>
+    /// Fixes the pauses that <see cref="Jitter"/> draws. The default, null, varies them from run to run.
+    /// </summary>
     public int? Seed { get; init; }
 
     /// <summary>

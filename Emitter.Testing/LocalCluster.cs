@@ -15,7 +15,9 @@ public sealed class LocalCluster : IAsyncDisposable
 
     private LocalCluster(string masterKey) => MasterKey = masterKey;
 
-    /// <summary>The address of each node, in the form of <see cref="LocalBroker.Endpoint"/>. A restart keeps it.</summary>
+    /// <summary>
+    /// The address of each node, in the form of <see cref="LocalBroker.Endpoint"/>. A restart keeps it.
+    /// </summary>
     public IReadOnlyList<string> Endpoints { get; private set; } = [];
 
     /// <summary>The key that makes and bans channel keys, which are valid on every node.</summary>

@@ -39,8 +39,8 @@ public sealed record LocalClusterOptions
     public TimeSpan BatchInterval { get; init; } = TimeSpan.FromMilliseconds(5);
 
     /// <summary>
-    /// The chance, from 0 to 1, that another node never hears of a subscription change made in a burst. The default is
-    /// 0.2. Changes that are 5 ms apart are no burst.
+    /// The chance, from 0 to 1, that another node never hears of a subscription made in a burst. The default is 0.2.
+    /// Subscriptions that are 5 ms apart are no burst.
     /// </summary>
     public double BurstLoss { get; init; } = 0.2;
 

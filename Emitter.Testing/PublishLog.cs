@@ -65,7 +65,9 @@ public sealed class PublishLog
 
     /// <summary>Waits for the first messages on a channel or below it, starting with those already kept.</summary>
     /// <param name="channel">The channel, in which <c>+</c> is any one level. <c>#</c> is every channel.</param>
-    /// <param name="count">How many to wait for, from 1 to 1,000,000. None that comes during the wait is missed.</param>
+    /// <param name="count">
+    /// How many to wait for, from 1 to 1,000,000. None that comes during the wait is missed.
+    /// </param>
     /// <param name="timeout">How long to wait, on the real clock. The default is 10 s.</param>
     /// <param name="cancellationToken">Cancels the wait.</param>
     /// <returns>Exactly that many messages, oldest first.</returns>

@@ -2,7 +2,9 @@ using System.Buffers;
 
 namespace Emitter.Testing.Channels;
 
-/// <summary>A valid channel. The broker routes by the hashes of its levels, so two names with one hash are one channel.</summary>
+/// <summary>
+/// A valid channel. The broker routes by the hashes of its levels, so two names with one hash are one channel.
+/// </summary>
 internal sealed class ChannelPath
 {
     public static readonly uint AnyLevel = Murmur3.Hash("+");

@@ -8,9 +8,9 @@ internal sealed class Topic
     private const long EarliestTime = 1_514_764_800; // 2018
     private const long LatestTime = 3_029_529_600; // 2066
 
-    private readonly (string Name, string Value)[] _options;
+    private readonly Option[] _options;
 
-    private Topic(string key, ChannelPath channel, (string, string)[] options)
+    private Topic(string key, ChannelPath channel, Option[] options)
     {
         Key = key;
         Channel = channel;
@@ -36,7 +36,7 @@ internal sealed class Topic
 
     /// <summary>The channel and its options, without the key.</summary>
     public string ChannelWithOptions =>
-        _options.Length == 0 ? Channel.Text : $"{Channel.Text}?{string.Join('&', _options.Select(option => $"{option.Name}={option.Value}"))}";
+        _options.Length == 0 ? Channel.Text : $"{Channel.Text}?{string.Join<Option>('&', _options)}";
 
     public static Topic? Parse(string text)
     {
@@ -45,17 +45,21 @@ internal sealed class Topic
             return null;
         int question = text.IndexOf('?', slash);
         ChannelPath? channel = ChannelPath.Parse(text.AsSpan((slash + 1)..(question < 0 ? text.Length : question)));
-        (string, string)[]? options = question < 0 ? [] : ParseOptions(text.AsSpan(question + 1));
+        Option[]? options = question < 0 ? [] : ParseOptions(text.AsSpan(question + 1));
         return channel is null || options is null ? null : new Topic(text[..slash], channel, options);
     }
 
     /// <summary>As <see cref="Parse"/>, but a final <c>#</c> may lack its slash, which only SUBSCRIBE allows.</summary>
-    public static Topic? ParseSubscription(string text) =>
-        Parse(text.EndsWith("/#", StringComparison.Ordinal) ? text + "/" : text.Replace("/#?", "/#/?", StringComparison.Ordinal));
-
-    private static (string, string)[]? ParseOptions(ReadOnlySpan<char> rest)
+    public static Topic? ParseSubscription(string text)
     {
-        List<(string, string)> options = [];
+        if (text.EndsWith("/#", StringComparison.Ordinal))
+            return Parse(text + "/");
+        return Parse(text.Replace("/#?", "/#/?", StringComparison.Ordinal));
+    }
+
+    private static Option[]? ParseOptions(ReadOnlySpan<char> rest)
+    {
+        List<Option> options = [];
         while (!rest.IsEmpty)
         {
             int end = rest.IndexOf('&');
@@ -64,7 +68,7 @@ internal sealed class Topic
             int equals = option.IndexOf('=');
             if (equals < 0 || !IsWord(option[..equals]) || !IsWord(option[(equals + 1)..]))
                 return null;
-            options.Add((option[..equals].ToString(), option[(equals + 1)..].ToString()));
+            options.Add(new Option(option[..equals].ToString(), option[(equals + 1)..].ToString()));
         }
 
         return [.. options];
@@ -81,6 +85,9 @@ internal sealed class Topic
         return !text.IsEmpty;
     }
 
+    private static long? ParseNumber(string text) =>
+        long.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out long number) ? number : null;
+
     private long? Time(string name) => Number(name) is >= EarliestTime and <= LatestTime and var time ? time : null;
 
     private long? Number(string name)
@@ -88,9 +95,14 @@ internal sealed class Topic
         foreach ((string optionName, string value) in _options)
         {
             if (optionName == name)
-                return long.TryParse(value, NumberStyles.None, CultureInfo.InvariantCulture, out long number) ? number : null;
+                return ParseNumber(value);
         }
 
         return null;
+    }
+
+    private sealed record Option(string Name, string Value)
+    {
+        public override string ToString() => $"{Name}={Value}";
     }
 }

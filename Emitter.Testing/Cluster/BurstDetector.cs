@@ -1,8 +1,6 @@
 namespace Emitter.Testing.Cluster;
 
-/// <summary>
-/// Says how exposed a node's subscription change is to being lost. Not thread-safe.
-/// </summary>
+/// <summary>Says how exposed a node's subscription change is to being lost. Not thread-safe.</summary>
 /// <remarks>
 /// A busy test machine can hand the node several changes at once that a client sent at a steady pace. So a run of
 /// changes is judged by its average pace: time earns credit, each change spends one, and a change without credit is in

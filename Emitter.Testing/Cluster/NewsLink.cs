@@ -13,6 +13,9 @@ namespace Emitter.Testing.Cluster;
 /// <param name="random">Decides what is lost.</param>
 internal sealed class NewsLink(BrokerCore listener, MessageLink wayBack, Mesh mesh, Random random)
 {
+    // A lost end hides a later lost start. At equal rates, repeated reconnects would leave nothing deaf.
+    private const double ExposureOfAnEnd = 0.25;
+
     private readonly object _gate = new();
     private readonly Queue<News> _onTheWay = new();
     private readonly RemoteSubscriptions _subscriptions = new(listener.Subscriptions, wayBack.SendMessage);
@@ -29,6 +32,9 @@ internal sealed class NewsLink(BrokerCore listener, MessageLink wayBack, Mesh me
     {
         lock (_gate)
         {
+            if (!change.Began)
+                exposure *= ExposureOfAnEnd;
+
             // Drawn for every change, so that timing does not shift which ones a seed loses.
             if (random.NextDouble() >= exposure * mesh.Options.BurstLoss)
                 _onTheWay.Enqueue(new News(change, mesh.Now + mesh.Options.NewsDelay));

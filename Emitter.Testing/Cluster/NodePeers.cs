@@ -104,7 +104,7 @@ internal sealed class NodePeers(Mesh mesh)
         }
 
         cancellationToken.ThrowIfCancellationRequested();
-        SearchResult[] results = [.. answers.Values.Where(answer => answer.IsCompleted).Select(answer => answer.Result)];
+        SearchResult[] results = [.. answers.Values.Where(task => task.IsCompleted).Select(task => task.Result)];
         Random.Shared.Shuffle(results);
         return results;
     }

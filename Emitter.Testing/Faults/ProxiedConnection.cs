@@ -5,7 +5,7 @@ using Emitter.Testing.Net;
 namespace Emitter.Testing.Faults;
 
 /// <summary>A client's socket, its partner toward the broker, and the way the pair ends.</summary>
-[SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and Reset may come after the end.")]
+[SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and Reset may follow the end.")]
 internal sealed class ProxiedConnection(Socket client, ProxyTarget target, FaultState faults) : IServedConnection
 {
     private static readonly TimeSpan ConnectTimeout = TimeSpan.FromSeconds(10);
@@ -56,7 +56,8 @@ internal sealed class ProxiedConnection(Socket client, ProxyTarget target, Fault
 
         async Task<PumpEnd> PumpAsync(Socket source, Socket destination, FaultDirection direction)
         {
-            PumpEnd end = await new Pump(source, destination, faults, direction).RunAsync(stop.Token).ConfigureAwait(false);
+            var pump = new Pump(source, destination, faults, direction);
+            PumpEnd end = await pump.RunAsync(stop.Token).ConfigureAwait(false);
             if (end is PumpEnd.Broken or PumpEnd.Cut)
                 await stop.CancelAsync().ConfigureAwait(false);
             return end;

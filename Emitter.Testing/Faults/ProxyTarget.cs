@@ -27,13 +27,18 @@ internal sealed class ProxyTarget
         string text = targetEndpoint.Trim();
         bool hasScheme = text.Contains("://", StringComparison.Ordinal);
         if (!Uri.TryCreate(hasScheme ? text : $"mqtt://{text}", UriKind.Absolute, out Uri? uri) || uri.Port <= 0)
-            throw new ArgumentException("The target must be an endpoint with a port, such as mqtt://127.0.0.1:8080.", nameof(targetEndpoint));
+        {
+            throw new ArgumentException(
+                "The target must be an endpoint with a port, such as mqtt://127.0.0.1:8080.", nameof(targetEndpoint));
+        }
+
         if (uri.Host == "localhost")
             return new ProxyTarget(uri, hasScheme, [IPAddress.Loopback, IPAddress.IPv6Loopback]);
         if (IPAddress.TryParse(uri.Host, out IPAddress? address) && IPAddress.IsLoopback(address))
             return new ProxyTarget(uri, hasScheme, [address]);
         throw new ArgumentException(
-            $"FaultProxy forwards to loopback only (localhost, 127.0.0.1 or [::1]), not to '{uri.Host}'.", nameof(targetEndpoint));
+            $"FaultProxy forwards to loopback only (localhost, 127.0.0.1 or [::1]), not to '{uri.Host}'.",
+            nameof(targetEndpoint));
     }
 
     public string EndpointAt(int port) => $"{_beforePort}:{port}{_afterPort}";

@@ -3,7 +3,9 @@ using Emitter.Testing.Net;
 
 namespace Emitter.Testing.Faults;
 
-/// <summary>One direction of a proxied connection. The end of the stream queues behind the data, as an empty chunk.</summary>
+/// <summary>
+/// One direction of a proxied connection. The end of the stream queues behind the data, as an empty chunk.
+/// </summary>
 internal sealed class Pump(Socket source, Socket destination, FaultState faults, FaultDirection direction)
 {
     private const int ChunkSize = 32 * 1024;

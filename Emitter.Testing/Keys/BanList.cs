@@ -37,7 +37,11 @@ internal sealed class BanList(TimeProvider clock)
         lock (entry)
         {
             if (now >= entry.VerdictExpires)
-                (entry.Verdict, entry.VerdictExpires) = (entry.Banned, now + Memory);
+            {
+                entry.Verdict = entry.Banned;
+                entry.VerdictExpires = now + Memory;
+            }
+
             return entry.Verdict;
         }
     }

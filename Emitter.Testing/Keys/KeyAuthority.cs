@@ -21,10 +21,12 @@ internal sealed class KeyAuthority(string masterKey, BanList bans, TimeProvider 
 
     public static string NewMasterKey() => KeySigner.ToText(RandomNumberGenerator.GetBytes(KeySigner.KeyBytes));
 
-    public static bool IsWellFormed(string key) => key.Length == 32 && key.All(c => char.IsAsciiLetterOrDigit(c) || c is '-' or '_');
+    public static bool IsWellFormed(string key) =>
+        key.Length == 32 && key.All(c => char.IsAsciiLetterOrDigit(c) || c is '-' or '_');
 
     public bool IsMaster(string key) =>
-        CryptographicOperations.FixedTimeEquals(MemoryMarshal.AsBytes(key.AsSpan()), MemoryMarshal.AsBytes(masterKey.AsSpan()));
+        CryptographicOperations.FixedTimeEquals(
+            MemoryMarshal.AsBytes(key.AsSpan()), MemoryMarshal.AsBytes(masterKey.AsSpan()));
 
     public string Issue(KeyTarget target, Permissions permissions, int ttl)
     {
@@ -38,8 +40,10 @@ internal sealed class KeyAuthority(string masterKey, BanList bans, TimeProvider 
         if (Read(topic.Key) is not { } grant || bans.Contains(topic.Key))
             return null;
         bool expired = grant.Expires != 0 && clock.GetUtcNow().ToUnixTimeSeconds() >= grant.Expires;
-        bool onlyForKeygen = grant.Allows(Permissions.Extend) && needed != Permissions.Extend;
-        return !expired && !onlyForKeygen && grant.Allows(needed) && grant.Target.Opens(topic.Channel) ? grant : null;
+
+        // An extendable key is good for keygen and, oddly, for history.
+        bool misused = grant.Allows(Permissions.Extend) && needed is not (Permissions.Extend or Permissions.Load);
+        return !expired && !misused && grant.Allows(needed) && grant.Target.Opens(topic.Channel) ? grant : null;
     }
 
     public Refusal? SetBanned(string secret, string key, bool banned)
@@ -57,6 +61,7 @@ internal sealed class KeyAuthority(string masterKey, BanList bans, TimeProvider 
             return null;
         if (_verified.Count >= CacheCapacity)
             _verified.Clear();
-        return _verified[key] = grant;
+        _verified[key] = grant;
+        return grant;
     }
 }

@@ -2,7 +2,9 @@ using Emitter.Testing.Channels;
 
 namespace Emitter.Testing.Keys;
 
-/// <summary>Makes a key for a test. Unlike a keygen request, it refuses arguments that would give a useless key.</summary>
+/// <summary>
+/// Makes a key for a test. Unlike a keygen request, it refuses arguments that would give a useless key.
+/// </summary>
 internal static class KeyMaker
 {
     public static string Create(KeyAuthority keys, string target, string permissions, TimeSpan? ttl)

@@ -16,7 +16,8 @@ internal sealed class KeySigner(string masterKey)
     private readonly byte[] _secret = Encoding.ASCII.GetBytes(masterKey);
     private int _serial = RandomNumberGenerator.GetInt32(1 << 24);
 
-    public static string ToText(ReadOnlySpan<byte> key) => Convert.ToBase64String(key).Replace('+', '-').Replace('/', '_');
+    public static string ToText(ReadOnlySpan<byte> key) =>
+        Convert.ToBase64String(key).Replace('+', '-').Replace('/', '_');
 
     public string Sign(Grant grant)
     {
@@ -26,7 +27,8 @@ internal sealed class KeySigner(string masterKey)
         BinaryPrimitives.WriteUInt32BigEndian(body[4..], grant.Target.Hash);
         BinaryPrimitives.WriteUInt32BigEndian(body[8..], grant.Expires);
         // The serial number keeps equal grants apart, so that each can be banned alone.
-        BinaryPrimitives.WriteInt32BigEndian(body[12..], (Interlocked.Increment(ref _serial) << 8) | (int)grant.Permissions);
+        int serial = Interlocked.Increment(ref _serial);
+        BinaryPrimitives.WriteInt32BigEndian(body[12..], (serial << 8) | (int)grant.Permissions);
         HMACSHA256.HashData(_secret, body).AsSpan(0, MacBytes).CopyTo(key);
         return ToText(key);
     }
@@ -36,9 +38,11 @@ internal sealed class KeySigner(string masterKey)
     {
         byte[] key = Convert.FromBase64String(text.Replace('-', '+').Replace('_', '/'));
         ReadOnlySpan<byte> body = key.AsSpan(MacBytes);
-        if (!CryptographicOperations.FixedTimeEquals(HMACSHA256.HashData(_secret, body).AsSpan(0, MacBytes), key.AsSpan(0, MacBytes)))
+        byte[] mac = HMACSHA256.HashData(_secret, body);
+        if (!CryptographicOperations.FixedTimeEquals(mac.AsSpan(0, MacBytes), key.AsSpan(0, MacBytes)))
             return null;
-        var target = new KeyTarget(BinaryPrimitives.ReadUInt32BigEndian(body), BinaryPrimitives.ReadUInt32BigEndian(body[4..]));
+        uint shape = BinaryPrimitives.ReadUInt32BigEndian(body);
+        var target = new KeyTarget(shape, BinaryPrimitives.ReadUInt32BigEndian(body[4..]));
         return new Grant(target, (Permissions)body[15], BinaryPrimitives.ReadUInt32BigEndian(body[8..]));
     }
 }

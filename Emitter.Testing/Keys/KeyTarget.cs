@@ -4,7 +4,9 @@ using Emitter.Testing.Channels;
 namespace Emitter.Testing.Keys;
 
 /// <summary>The channels that a key opens, in eight bytes.</summary>
-/// <param name="Shape">Bits 0 to 22 mark the <c>+</c> levels, bit 23 a final <c>#</c>; the top byte is the depth.</param>
+/// <param name="Shape">
+/// Bits 0 to 22 mark the <c>+</c> levels, bit 23 a final <c>#</c>; the top byte is the depth.
+/// </param>
 /// <param name="Hash">A hash of the names of the other levels, in order.</param>
 internal readonly record struct KeyTarget(uint Shape, uint Hash)
 {

@@ -5,7 +5,9 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace Emitter.Testing.Net;
 
-/// <summary>Turns an accepted socket into a transport: TLS if configured, then MQTT or WebSocket by the first byte.</summary>
+/// <summary>
+/// Turns an accepted socket into a transport: TLS if configured, then MQTT or WebSocket by the first byte.
+/// </summary>
 internal sealed class Handshake(X509Certificate2? certificate, X509Certificate2? clientAuthority)
 {
     private const byte TlsHandshakeRecord = 0x16;

@@ -22,7 +22,8 @@ internal static class HttpGreeting
 
         if (path != "/health" && wantsWebSocket && key is not null)
         {
-            string? subprotocol = Subprotocols.Intersect(HeaderValues(lines, "Sec-WebSocket-Protocol")).FirstOrDefault();
+            IEnumerable<string> offered = HeaderValues(lines, "Sec-WebSocket-Protocol");
+            string? subprotocol = Subprotocols.Intersect(offered).FirstOrDefault();
             await SendAsync(Acceptance(key, subprotocol)).ConfigureAwait(false);
             return true;
         }

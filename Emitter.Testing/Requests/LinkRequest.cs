@@ -4,7 +4,9 @@ using Emitter.Testing.Sessions;
 
 namespace Emitter.Testing.Requests;
 
-/// <summary>Gives a topic a short name on this connection. The key is not checked, and subscribing fails in silence.</summary>
+/// <summary>
+/// Gives a topic a short name on this connection. The key is not checked, and subscribing fails in silence.
+/// </summary>
 internal sealed record LinkRequest(string? Name, string? Key, string? Channel, bool? Subscribe) : IRequest
 {
     public const int MaxNameLength = 2;

@@ -13,7 +13,8 @@ internal sealed class Reply(int? status, Action<Utf8JsonWriter> writeFields)
     public static Reply Success(BrokerDialect dialect, Action<Utf8JsonWriter> writeFields) =>
         new(dialect == BrokerDialect.Current ? 200 : null, writeFields);
 
-    public static Reply Failure(Refusal refusal) => new(refusal.Status, json => json.WriteString("message", refusal.Message));
+    public static Reply Failure(Refusal refusal) =>
+        new(refusal.Status, json => json.WriteString("message", refusal.Message));
 
     public byte[] ToJson(ushort packetId) => JsonPayload.Create(packetId, json =>
     {

@@ -25,7 +25,9 @@ internal sealed class HeldSubscriptions(BrokerCore broker, Member member, bool a
         return null;
     }
 
-    /// <summary>A channel that only collides with a held one makes it forget that one, which stays in the tree.</summary>
+    /// <summary>
+    /// A channel that only collides with a held one makes it forget that one, which stays in the tree.
+    /// </summary>
     public async ValueTask RemoveAsync(ChannelPath channel)
     {
         if (!_held.Remove(channel.Identity))

@@ -72,7 +72,9 @@ internal sealed class BrokerNode : IAsyncDisposable
         _run = new Run(core, new LoopbackServer(listener, socket => new Connection(socket, _handshake, core)));
     }
 
-    /// <summary>Stops the broker if it runs and frees its port, and then takes the next step. One caller at a time.</summary>
+    /// <summary>
+    /// Stops the broker if it runs and frees its port, and then takes the next step. One caller at a time.
+    /// </summary>
     private async Task StopAndThenAsync(Action nextStep)
     {
         await _changing.WaitAsync().ConfigureAwait(false);

@@ -11,7 +11,9 @@ using MQTTnet.Protocol;
 
 namespace Emitter.Testing.Sessions;
 
-/// <summary>Answers one connection's packets, one at a time. A reply or an error precedes the acknowledgement.</summary>
+/// <summary>
+/// Answers one connection's packets, one at a time. A reply or an error precedes the acknowledgement.
+/// </summary>
 internal sealed class PacketHandler
 {
     private readonly PacketCodec _codec = new();

@@ -2,7 +2,9 @@ using Emitter.Testing.Channels;
 
 namespace Emitter.Testing.Sessions;
 
-/// <summary>The topics that a connection published to lately. It saves parsing, and lets stored messages share a channel.</summary>
+/// <summary>
+/// The topics that a connection published to lately. It saves parsing, and lets stored messages share a channel.
+/// </summary>
 internal sealed class TopicCache
 {
     private const int Capacity = 64;
@@ -18,6 +20,8 @@ internal sealed class TopicCache
             return topic;
         if (_topics.Count == Capacity)
             _topics.Clear();
-        return _topics[text] = Topic.Parse(text);
+        topic = Topic.Parse(text);
+        _topics[text] = topic;
+        return topic;
     }
 }

@@ -13,7 +13,9 @@ internal sealed class FrameReader(ITransport transport, int maxRemainingLength)
     private int _start;
     private int _end;
 
-    /// <summary>Takes the next whole packet, if there is one. Its body is valid until <see cref="FillAsync"/>.</summary>
+    /// <summary>
+    /// Takes the next whole packet, if there is one. Its body is valid until <see cref="FillAsync"/>.
+    /// </summary>
     public bool TryRead(out ReceivedMqttPacket frame)
     {
         frame = default;
@@ -36,7 +38,8 @@ internal sealed class FrameReader(ITransport transport, int maxRemainingLength)
             throw new MqttProtocolViolationException("The packet is over the size limit.");
         if (_end - _start < header + length)
             return false;
-        frame = new ReceivedMqttPacket(_buffer[_start], new ArraySegment<byte>(_buffer, _start + header, length), header + length);
+        var body = new ArraySegment<byte>(_buffer, _start + header, length);
+        frame = new ReceivedMqttPacket(_buffer[_start], body, header + length);
         _start += header + length;
         return true;
     }
@@ -48,7 +51,9 @@ internal sealed class FrameReader(ITransport transport, int maxRemainingLength)
         const int Largest = PacketCodec.MaxRemainingLength + MaxHeaderSize;
         byte[] target = _end == _buffer.Length && _end < Largest ? new byte[Math.Min(_end * 4, Largest)] : _buffer;
         _buffer.AsSpan(_start.._end).CopyTo(target);
-        (_buffer, _start, _end) = (target, 0, _end - _start);
+        _buffer = target;
+        _end -= _start;
+        _start = 0;
 
         int count = await transport.ReadAsync(_buffer.AsMemory(_end), cancellationToken).ConfigureAwait(false);
         _end += count;

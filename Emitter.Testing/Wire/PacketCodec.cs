@@ -7,16 +7,21 @@ using MQTTnet.Protocol;
 
 namespace Emitter.Testing.Wire;
 
-/// <summary>MQTT 3.1.1 as the broker speaks it. Not thread-safe; an encoded packet is valid until the next is encoded.</summary>
+/// <summary>
+/// MQTT 3.1.1 as the broker speaks it. Not thread-safe; an encoded packet is valid until the next is encoded.
+/// </summary>
 internal sealed class PacketCodec
 {
     public const int MaxRemainingLength = 65_536;
 
-    private readonly MqttV3PacketFormatter _formatter = new(new MqttBufferWriter(256, MaxRemainingLength), MqttProtocolVersion.V311);
+    private readonly MqttV3PacketFormatter _formatter =
+        new(new MqttBufferWriter(256, MaxRemainingLength), MqttProtocolVersion.V311);
     private readonly MqttPublishPacket _publish = new();
 
     public MqttPacket Decode(ReceivedMqttPacket frame) =>
-        frame.FixedHeader >> 4 == (int)MqttControlPacketType.Connect ? DecodeConnect(frame.Body) : _formatter.Decode(frame);
+        frame.FixedHeader >> 4 == (int)MqttControlPacketType.Connect
+            ? DecodeConnect(frame.Body)
+            : _formatter.Decode(frame);
 
     public MqttPacketBuffer Encode(MqttPacket packet) => _formatter.Encode(packet);
 
@@ -31,7 +36,9 @@ internal sealed class PacketCodec
     // The formatter refuses CONNECTs that the broker accepts: MQTT 5, or no client id without a clean session.
     private static MqttConnectPacket DecodeConnect(ArraySegment<byte> body)
     {
-        const byte HasWill = 0x04, RetainWill = 0x20, HasUsername = 0x80;
+        const byte HasWill = 0x04;
+        const byte RetainWill = 0x20;
+        const byte HasUsername = 0x80;
         var reader = new MqttBufferReader();
         reader.SetBuffer(body);
         reader.ReadString();

@@ -24,14 +24,14 @@ public class BlockedWriteTests
         Assert.That(await Patience.StaysPendingAsync(flood), Is.True);
 
         // Sending keeps it from being idle, so only the blocked write can close it.
-        await deaf.SendAsync(WirePacket.Message($"{bench.Key}/alive/", ""));
-        await bench.Broker.Published.WaitAsync("alive", Patience.Limit);
-        await Patience.UntilAsync(() =>
+        for (int step = 0; step < 10 && bench.Broker.ConnectionCount == 2; step++)
         {
-            bench.Advance(1);
-            return bench.Broker.ConnectionCount < 2;
-        });
+            await deaf.SendAsync(WirePacket.Message($"{bench.Key}/alive/{step}/", ""));
+            await bench.Broker.Published.WaitAsync($"alive/{step}", Patience.Limit);
+            bench.Advance(30);
+        }
 
+        Assert.That(bench.Broker.ConnectionCount, Is.EqualTo(1));
         await flood;
         int received = 0;
         while (await deaf.ReadAsync() is not null)
@@ -82,7 +82,7 @@ public class BlockedWriteTests
         await bench.Client.DrainAsync();
     }
 
-    /// <summary>The broker starts a timer on its clock for a write that does not finish at once.</summary>
+    /// <summary>Waits until a write is pending, which starts a timer, and the flood gets no further.</summary>
     private static async Task UntilBlockedAsync(Bench bench)
     {
         const int IdleTimers = 2;

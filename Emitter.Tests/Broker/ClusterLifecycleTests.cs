@@ -48,7 +48,7 @@ public class ClusterLifecycleTests
     public async Task A_dead_nodes_members_leave_under_a_wrong_id_and_without_a_will()
     {
         await using ClusterBench bench = await ClusterBench.StartAsync();
-        await bench.A.RequestAsync("presence", new { key = bench.Key, channel = "room/", status = false, changes = true });
+        await bench.A.WatchAsync(bench.Key, "room/");
         bench.Advance(10);
         WireClient alice = await bench.ConnectAsync(1, WirePacket.Connect("", "alice", $"{bench.Key}/gone/"));
         await bench.ListenAsync(alice, "room/");
@@ -57,7 +57,8 @@ public class ClusterLifecycleTests
         await bench.Cluster.KillAsync(1);
 
         JsonNode leave = (await bench.A.ReadAsync()).Json;
-        Assert.That($"{leave["event"]} {leave["channel"]} {leave["who"]["username"]}", Is.EqualTo("unsubscribe room/ alice"));
+        Assert.That($"{leave["event"]} {leave["channel"]}", Is.EqualTo("unsubscribe room/"));
+        Assert.That((string)leave["who"]["username"], Is.EqualTo("alice"));
         Assert.That((string)leave["who"]["id"], Has.Length.EqualTo(26).And.Not.EqualTo((string)join["who"]["id"]));
         Assert.That(await alice.ReadAsync(), Is.Null);
         Assert.That(bench.Cluster.Published.Snapshot(), Is.Empty);

@@ -16,7 +16,7 @@ public class ClusterRoutingTests
         await bench.B.SubscribeAsync(topic);
         await bench.A.PublishAsync(topic, "too early");
         bench.Clock.Advance(delay);
-        await bench.A.SendAsync(WirePacket.Join(texts.Select(text => WirePacket.Message(topic, text))));
+        await bench.A.SendAllAsync(texts.Select(text => WirePacket.Message(topic, text)));
         await bench.FlushToBAsync();
 
         Assert.That((await bench.B.DrainAsync()).Select(packet => packet.Text), Is.EqualTo(texts));
@@ -89,7 +89,7 @@ public class ClusterRoutingTests
     public async Task A_ban_holds_on_every_node()
     {
         await using ClusterBench bench = await ClusterBench.StartAsync();
-        await bench.A.RequestAsync("keyban", new { secret = bench.Cluster.MasterKey, target = bench.Key, banned = true });
+        await bench.A.BanAsync(bench.Cluster.MasterKey, bench.Key, banned: true);
         Assert.That(await bench.B.PublishStatusAsync($"{bench.Key}/a/"), Is.EqualTo(401));
     }
 
@@ -98,7 +98,7 @@ public class ClusterRoutingTests
 
     private static async Task<int> CountHeardAsync(ClusterBench bench, WireClient subscriber, string[] topics)
     {
-        await bench.A.SendAsync(WirePacket.Join(topics.Select(topic => WirePacket.Message(topic, ""))));
+        await bench.A.SendAllAsync(topics.Select(topic => WirePacket.Message(topic, "")));
         await bench.FlushToBAsync();
         return (await subscriber.DrainAsync()).Count;
     }

@@ -24,7 +24,8 @@ public class FaultProxyTests
     [TestCase("mqtt://127.0.0.1", "with a port")]
     [TestCase("", "with a port")]
     public void A_bad_target_is_a_clear_error(string target, string reason) =>
-        Assert.That(() => { _ = FaultProxy.StartAsync(target); }, Throws.ArgumentException.With.Message.Contains(reason));
+        Assert.That(
+            () => { _ = FaultProxy.StartAsync(target); }, Throws.ArgumentException.With.Message.Contains(reason));
 
     [Test]
     public async Task A_half_close_follows_the_data_and_leaves_the_way_back_open([Values(0, 50)] int delay)
@@ -45,7 +46,9 @@ public class FaultProxyTests
         }
 
         await Patience.UntilAsync(() => bench.Proxy.ConnectionCount == 0);
-        Assert.That((bench.Proxy.BytesToBroker, bench.Proxy.BytesToClient, bench.Proxy.AcceptedCount), Is.EqualTo((1_000_001L, 1_000_001L, 1L)));
+        Assert.That(bench.Proxy.BytesToBroker, Is.EqualTo(1_000_001));
+        Assert.That(bench.Proxy.BytesToClient, Is.EqualTo(1_000_001));
+        Assert.That(bench.Proxy.AcceptedCount, Is.EqualTo(1));
     }
 
     [Test]
@@ -63,7 +66,8 @@ public class FaultProxyTests
     }
 
     [Test]
-    public async Task CutAfter_delivers_exactly_that_many_bytes_once([Values] FaultDirection direction, [Values(0, 1, 300_001)] int count)
+    public async Task CutAfter_delivers_exactly_that_many_bytes_once(
+        [Values] FaultDirection direction, [Values(0, 1, 300_001)] int count)
     {
         await using ProxyBench bench = await ProxyBench.StartAsync();
         byte[] data = RandomNumberGenerator.GetBytes(count + 10);

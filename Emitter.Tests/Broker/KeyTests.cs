@@ -90,10 +90,10 @@ public class KeyTests
     {
         await using Bench bench = await Bench.StartAsync();
         string topic = $"{bench.Key}/a/";
-        await bench.Client.RequestAsync("keyban", new { secret = bench.Broker.MasterKey, target = bench.Key, banned = true });
+        await bench.Client.BanAsync(bench.Broker.MasterKey, bench.Key, banned: true);
         Assert.That(await bench.Client.PublishStatusAsync(topic), Is.EqualTo(401));
 
-        await bench.Client.RequestAsync("keyban", new { secret = bench.Broker.MasterKey, target = bench.Key, banned = false });
+        await bench.Client.BanAsync(bench.Broker.MasterKey, bench.Key, banned: false);
         bench.Advance(59);
         Assert.That(await bench.Client.PublishStatusAsync(topic), Is.EqualTo(401));
         bench.Advance(1);
@@ -106,10 +106,24 @@ public class KeyTests
         await using Bench bench = await Bench.StartAsync();
         string parent = await bench.Client.KeyAsync(bench.Broker, "p/", "rwe");
         JsonNode child = await bench.Client.RequestAsync("keygen", new { key = parent, channel = "p/", type = "rwe" });
-        JsonNode grandchild = await bench.Client.RequestAsync("keygen", new { key = child["key"], channel = child["channel"], type = "rw" });
+        var again = new { key = child["key"], channel = child["channel"], type = "rw" };
+        JsonNode grandchild = await bench.Client.RequestAsync("keygen", again);
 
         Assert.That((string)child["channel"], Does.Match("^p/[A-Z2-7]{26}/$"));
         Assert.That((int)grandchild["status"], Is.EqualTo(401));
+    }
+
+    [Test]
+    public async Task An_extendable_key_cannot_publish_but_can_read_history()
+    {
+        await using Bench bench = await Bench.StartAsync();
+        string topic = $"{bench.Broker.CreateKey("p/#", "rwle")}/p/";
+        await bench.Client.PublishAsync($"{bench.Key}/p/", "x", retain: true);
+
+        JsonNode history = await bench.Client.RequestAsync("history", new { channel = topic });
+
+        Assert.That(history["messages"].AsArray(), Has.Count.EqualTo(1));
+        Assert.That(await bench.Client.PublishStatusAsync(topic), Is.EqualTo(401));
     }
 
     [TestCase("keygen", """{"ttl":"soon"}""")]
@@ -120,6 +134,7 @@ public class KeyTests
     public async Task A_request_with_wrong_types_gets_400(string name, string body)
     {
         await using Bench bench = await Bench.StartAsync();
-        Assert.That((int)(await bench.Client.PublishAsync($"emitter/{name}/", body)).Single().Json["status"], Is.EqualTo(400));
+        WirePacket reply = (await bench.Client.PublishAsync($"emitter/{name}/", body)).Single();
+        Assert.That((int)reply.Json["status"], Is.EqualTo(400));
     }
 }

@@ -23,7 +23,8 @@ public class LifecycleTests
 
     [TestCaseSource(nameof(BadOptions))]
     public void A_bad_option_is_named(LocalBrokerOptions options, string name) =>
-        Assert.That(() => { _ = LocalBroker.StartAsync(options); }, Throws.ArgumentException.With.Message.Contains(name));
+        Assert.That(
+            () => { _ = LocalBroker.StartAsync(options); }, Throws.ArgumentException.With.Message.Contains(name));
 
     [TestCase("too-short")]
     [TestCase("0123456789012345678901234567890/")]
@@ -82,7 +83,8 @@ public class LifecycleTests
     public async Task Dropping_connections_resets_them_and_publishes_their_wills()
     {
         await using Bench bench = await Bench.StartAsync();
-        WireClient device = await bench.ConnectAsync(WirePacket.Connect(willTopic: $"{bench.Key}/gone/", willText: "bye", retainWill: true));
+        WireClient device = await bench.ConnectAsync(
+            WirePacket.Connect(willTopic: $"{bench.Key}/gone/", willText: "bye", retainWill: true));
         Assert.That(bench.Broker.ConnectionCount, Is.EqualTo(2));
 
         bench.Broker.DropConnections();
@@ -90,9 +92,11 @@ public class LifecycleTests
         Assert.That(bench.Broker.ConnectionCount, Is.Zero);
         await Assert.ThatAsync(
             () => device.Socket.ReceiveAsync(new byte[1]).WaitAsync(Patience.Limit),
-            Throws.TypeOf<SocketException>().With.Property(nameof(SocketException.SocketErrorCode)).EqualTo(SocketError.ConnectionReset));
+            Throws.TypeOf<SocketException>()
+                .With.Property(nameof(SocketException.SocketErrorCode)).EqualTo(SocketError.ConnectionReset));
         WireClient later = await bench.ConnectAsync();
-        WirePacket will = (await later.SubscribeAsync($"{bench.Key}/gone/")).FirstOrDefault() ?? await later.ReadAsync();
+        List<WirePacket> replay = await later.SubscribeAsync($"{bench.Key}/gone/");
+        WirePacket will = replay.FirstOrDefault() ?? await later.ReadAsync();
         Assert.That(will.Text, Is.EqualTo("bye"));
     }
 
@@ -100,7 +104,8 @@ public class LifecycleTests
     public async Task A_connection_that_sends_nothing_for_120_seconds_is_closed()
     {
         await using Bench bench = await Bench.StartAsync();
-        WireClient quiet = await bench.ConnectAsync(WirePacket.Connect(willTopic: $"{bench.Key}/gone/", willText: "idle"));
+        WireClient quiet = await bench.ConnectAsync(
+            WirePacket.Connect(willTopic: $"{bench.Key}/gone/", willText: "idle"));
         await quiet.SubscribeAsync($"{bench.Key}/news/");
         await bench.Client.SubscribeAsync($"{bench.Key}/gone/");
 
@@ -123,7 +128,7 @@ public class LifecycleTests
         await bench.Client.SubscribeAsync($"{bench.Key}/a/");
         WireClient sender = await bench.ConnectAsync();
 
-        await sender.SendAsync(WirePacket.Join(Enumerable.Range(0, 5000).Select(i => WirePacket.Message($"{bench.Key}/a/", $"{i}"))));
+        await sender.SendAllAsync(Enumerable.Range(0, 5000).Select(i => WirePacket.Message($"{bench.Key}/a/", $"{i}")));
         if (disconnect)
             await sender.SendAsync(WirePacket.Disconnect);
         else
@@ -139,11 +144,12 @@ public class LifecycleTests
     {
         // The low read rate keeps the broker busy with the burst until after the sender has gone.
         await using Bench bench = await Bench.StartAsync(options => options with { ReadRate = 100 });
-        await bench.Client.SubscribeAsync($"{bench.Key}/a/");
+        string topic = $"{bench.Key}/a/";
+        await bench.Client.SubscribeAsync(topic);
         WireClient sender = await bench.ConnectAsync(scheme: scheme);
 
-        await sender.SendAsync(
-            WirePacket.Join(Enumerable.Range(1, 130).Select(i => WirePacket.Message($"{bench.Key}/a/", new string('x', 100), 1, i))));
+        string text = new('x', 100);
+        await sender.SendAllAsync(Enumerable.Range(1, 130).Select(id => WirePacket.Message(topic, text, 1, id)));
         sender.Dispose();
 
         await Patience.UntilAsync(() => bench.Broker.ConnectionCount == 1);
@@ -177,7 +183,8 @@ public class LifecycleTests
     public async Task An_MQTT_5_connect_is_accepted_and_its_first_request_fails()
     {
         await using Bench bench = await Bench.StartAsync();
-        WireClient client = await bench.ConnectAsync([0x10, 17, 0, 4, .. "MQTT"u8, 5, 2, 0, 60, 3, 0x21, 0, 9, 0, 1, (byte)'c']);
+        WireClient client = await bench.ConnectAsync(
+            [0x10, 17, 0, 4, .. "MQTT"u8, 5, 2, 0, 60, 3, 0x21, 0, 9, 0, 1, (byte)'c']);
 
         // The empty property list of MQTT 5 becomes the first byte of the payload.
         List<WirePacket> replies = await client.PublishAsync(

@@ -60,7 +60,7 @@ public class PacingTests
     {
         WireClient client = await bench.ConnectAsync();
         await client.SubscribeAsync($"{bench.Key}/a/");
-        await client.SendAsync(WirePacket.Join(Enumerable.Range(0, 500).Select(i => WirePacket.Message($"{bench.Key}/a/", $"{i}"))));
+        await client.SendAllAsync(Enumerable.Range(0, 500).Select(i => WirePacket.Message($"{bench.Key}/a/", $"{i}")));
         return client;
     }
 }

@@ -32,7 +32,7 @@ public class PublishLogTests
         string[] texts = [.. Enumerable.Range(0, 5000).Select(i => $"{i}")];
         Task<IReadOnlyList<PublishedMessage>> all = log.WaitAsync("#", texts.Length, Patience.Limit);
 
-        await bench.Client.SendAsync(WirePacket.Join(texts.Select(text => WirePacket.Message($"{bench.Key}/a/", text))));
+        await bench.Client.SendAllAsync(texts.Select(text => WirePacket.Message($"{bench.Key}/a/", text)));
 
         Assert.That((await all).Select(message => message.Text), Is.EqualTo(texts));
         Assert.That(log.Snapshot().Select(message => message.Text), Is.EqualTo(texts[^1000..]));

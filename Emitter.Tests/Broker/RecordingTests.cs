@@ -2,6 +2,7 @@ using System.Text.Json.Nodes;
 using Emitter.Testing;
 using Emitter.Tests.Broker.Replay;
 using Emitter.Tests.Broker.Support;
+using Emitter.Tests.Support;
 
 namespace Emitter.Tests.Broker;
 
@@ -12,19 +13,22 @@ public class RecordingTests
     private static readonly string Folder = Path.Combine(AppContext.BaseDirectory, "Recordings");
 
     public static IEnumerable<string> Recordings() =>
-        Directory.GetFiles(Folder, "*.json").Select(Path.GetFileNameWithoutExtension).Where(name => Load(name)["steps"] is not null).Order();
+        Directory.GetFiles(Folder, "*.json")
+            .Select(Path.GetFileNameWithoutExtension)
+            .Where(name => Load(name)["steps"] is not null)
+            .Order();
 
-    internal static JsonNode Load(string name) => JsonNode.Parse(File.ReadAllText(Path.Combine(Folder, name + ".json")));
+    internal static JsonNode Load(string name) =>
+        JsonNode.Parse(File.ReadAllText(Path.Combine(Folder, name + ".json")));
 
     [TestCaseSource(nameof(Recordings))]
     public async Task The_broker_answers_as_recorded(string name)
     {
         JsonNode recording = Load(name);
-        string endpoint = Environment.GetEnvironmentVariable("EMITTER_TEST_ENDPOINT");
-        string masterKey = Environment.GetEnvironmentVariable("EMITTER_TEST_MASTER_KEY");
-        bool defaults = (string)recording["matcher"] == "emitter" && (string)recording["dialect"] == "current";
-        if (defaults && !string.IsNullOrWhiteSpace(endpoint) && !string.IsNullOrWhiteSpace(masterKey))
-            await ReplayAsync(recording, endpoint.Trim(), masterKey.Trim(), Task.Delay);
+        bool fitsOutside = TestBroker.ParseDialect((string)recording["dialect"]) == TestBroker.Dialect
+            && TestBroker.ParseMatcher((string)recording["matcher"]) == TestBroker.Matcher;
+        if (fitsOutside && TestBroker.Endpoint is { } endpoint)
+            await ReplayAsync(recording, endpoint, TestBroker.MasterKey, Task.Delay);
         else
             await ReplayLocallyAsync(recording, "mqtt");
     }
@@ -38,7 +42,7 @@ public class RecordingTests
         {
             FlushRate = 1000,
             Matcher = (string)recording["matcher"] == "mqtt" ? BrokerMatcher.Mqtt : BrokerMatcher.Emitter,
-            Dialect = (string)recording["dialect"] == "v3.1" ? BrokerDialect.V31 : BrokerDialect.Current,
+            Dialect = TestBroker.ParseDialect((string)recording["dialect"]),
         });
         await ReplayAsync(recording, $"{scheme}://127.0.0.1:{bench.Broker.Port}", bench.Broker.MasterKey, time =>
         {
@@ -47,7 +51,8 @@ public class RecordingTests
         });
     }
 
-    private static async Task ReplayAsync(JsonNode recording, string endpoint, string masterKey, Func<TimeSpan, Task> wait)
+    private static async Task ReplayAsync(
+        JsonNode recording, string endpoint, string masterKey, Func<TimeSpan, Task> wait)
     {
         using var conversation = new Conversation(endpoint, masterKey, wait);
         bool usesPresence = recording.ToJsonString().Contains("emitter/presence/", StringComparison.Ordinal);
@@ -58,7 +63,8 @@ public class RecordingTests
             try
             {
                 JsonObject received = await conversation.PlayAsync(step);
-                Assert.That(JsonNode.DeepEquals(received, step["receive"]), Is.True, $"{where}\ngot {received.ToJsonString()}");
+                bool asRecorded = JsonNode.DeepEquals(received, step["receive"]);
+                Assert.That(asRecorded, Is.True, $"{where}\ngot {received.ToJsonString()}");
                 if (barrier is not null)
                     await barrier.PassAsync();
             }

@@ -10,7 +10,8 @@ public class RoutingTests
     [TestCase("+", 0xee53326cu)]
     [TestCase("room", 0x7b7197a7u)]
     [TestCase("sensors", 0x3c26f5f8u)]
-    public void Levels_hash_as_on_the_real_broker(string level, uint hash) => Assert.That(Murmur3.Hash(level), Is.EqualTo(hash));
+    public void Levels_hash_as_on_the_real_broker(string level, uint hash) =>
+        Assert.That(Murmur3.Hash(level), Is.EqualTo(hash));
 
     [Test]
     public async Task Each_share_group_gets_each_message_once()
@@ -22,7 +23,7 @@ public class RoutingTests
         await workers[2].SubscribeAsync($"{bench.Key}/$share/single/jobs/");
         string[] jobs = [.. Enumerable.Range(0, 200).Select(i => $"{i}")];
 
-        await bench.Client.SendAsync(WirePacket.Join(jobs.Select(job => WirePacket.Message($"{bench.Key}/jobs/", job))));
+        await bench.Client.SendAllAsync(jobs.Select(job => WirePacket.Message($"{bench.Key}/jobs/", job)));
         await bench.Client.DrainAsync();
 
         List<WirePacket>[] got = await Task.WhenAll(workers.Select(worker => worker.DrainAsync()));
@@ -70,18 +71,19 @@ public class RoutingTests
     public async Task Ten_thousand_subscriptions_are_delivered_to_and_leave_with_their_connection()
     {
         await using Bench bench = await Bench.StartAsync();
-        await bench.Client.RequestAsync("presence", new { key = bench.Key, channel = "d/", status = false, changes = true });
+        await bench.Client.WatchAsync(bench.Key, "d/");
         WireClient holder = await bench.ConnectAsync();
         string[] topics = [.. Enumerable.Range(0, 10_000).Select(i => $"{bench.Key}/d/{i}/")];
         Task<List<string>> events = ReadEventsAsync(bench.Client, 20_000);
 
         foreach (string[] batch in topics.Chunk(1000))
             await holder.SubscribeAsync(batch);
-        await holder.SendAsync(WirePacket.Join(topics.Select(topic => WirePacket.Message(topic, ""))));
+        await holder.SendAllAsync(topics.Select(topic => WirePacket.Message(topic, "")));
         Assert.That(await holder.DrainAsync(), Has.Count.EqualTo(10_000));
         holder.Dispose();
 
-        Assert.That(await events, Is.EqualTo(Enumerable.Repeat("subscribe", 10_000).Concat(Enumerable.Repeat("unsubscribe", 10_000))));
+        var expected = Enumerable.Repeat("subscribe", 10_000).Concat(Enumerable.Repeat("unsubscribe", 10_000));
+        Assert.That(await events, Is.EqualTo(expected));
     }
 
     [Test]

@@ -19,7 +19,8 @@ public class StorageTests
         await StoreAsync(bench, 50, 30, _ => "meter/");
 
         int[] history = [.. (await PageAsync(bench, "meter/?last=60")).Select(NumberIn)];
-        int[] replay = [.. (await bench.Client.SubscribeAsync($"{bench.Key}/meter/?last=60")).Select(packet => Parse(packet.Text))];
+        List<WirePacket> replayed = await bench.Client.SubscribeAsync($"{bench.Key}/meter/?last=60");
+        int[] replay = [.. replayed.Select(packet => Parse(packet.Text))];
 
         foreach (int[] page in new[] { history, replay })
         {
@@ -75,7 +76,8 @@ public class StorageTests
             bench.Advance(1);
         }
 
-        Assert.That((await PageAsync(bench, $"a/?last=9&from={start + 1}&until={start + 3}")).Select(NumberIn), Is.EqualTo(new[] { 1, 2, 3 }));
+        JsonNode[] page = await PageAsync(bench, $"a/?last=9&from={start + 1}&until={start + 3}");
+        Assert.That(page.Select(NumberIn), Is.EqualTo(new[] { 1, 2, 3 }));
     }
 
     [Test]
@@ -109,7 +111,8 @@ public class StorageTests
     [TestCase(BrokerMatcher.Emitter, "#/", 0)]
     [TestCase(BrokerMatcher.Mqtt, "a/#/", 1)]
     [TestCase(BrokerMatcher.Mqtt, "a/", 1)]
-    public async Task Stored_messages_match_by_prefix_under_a_named_first_level(BrokerMatcher matcher, string filter, int count)
+    public async Task Stored_messages_match_by_prefix_under_a_named_first_level(
+        BrokerMatcher matcher, string filter, int count)
     {
         await using Bench bench = await Bench.StartAsync(options => options with { Matcher = matcher });
         await StoreAsync(bench, 0, 1, _ => "a/b/c/");
@@ -185,27 +188,34 @@ public class StorageTests
         await using Bench bench = await Bench.StartAsync(options => options with { Dialect = BrokerDialect.V30 });
         await StoreAsync(bench, 7, 1, _ => "a/");
 
-        Assert.That((int)(await bench.Client.RequestAsync("history", new { channel = $"{bench.Key}/a/" }))["status"], Is.EqualTo(404));
+        JsonNode history = await bench.Client.RequestAsync("history", new { channel = $"{bench.Key}/a/" });
+        Assert.That((int)history["status"], Is.EqualTo(404));
         Assert.That((await bench.Client.RequestAsync("me"))["status"], Is.Null);
         Assert.That((await bench.Client.SubscribeAsync($"{bench.Key}/a/")).Single().Text, Is.EqualTo("7"));
     }
 
     private static async Task StoreAsync(Bench bench, int first, int count, Func<int, string> channel, int ttl = 600)
     {
-        await bench.Client.SendAsync(
-            WirePacket.Join(Enumerable.Range(first, count).Select(i => WirePacket.Message($"{bench.Key}/{channel(i)}?ttl={ttl}", $"{i}"))));
+        await bench.Client.SendAllAsync(
+            Enumerable.Range(first, count)
+                .Select(i => WirePacket.Message($"{bench.Key}/{channel(i)}?ttl={ttl}", $"{i}")));
         Assert.That(await bench.Client.DrainAsync(), Is.Empty);
     }
 
-    private static async Task<JsonNode[]> PageAsync(Bench bench, string channel, string startFromID = null) =>
-        [.. (await bench.Client.RequestAsync("history", new { channel = $"{bench.Key}/{channel}", startFromID }))["messages"].AsArray()];
+    private static async Task<JsonNode[]> PageAsync(Bench bench, string channel, string startFromID = null)
+    {
+        var request = new { channel = $"{bench.Key}/{channel}", startFromID };
+        JsonNode reply = await bench.Client.RequestAsync("history", request);
+        return [.. reply["messages"].AsArray()];
+    }
 
     private static JsonNode[] OldestFirst(JsonNode[] page) =>
         [.. page.OrderByDescending(message => Convert.ToHexString(IdOf(message)), StringComparer.Ordinal)];
 
     private static byte[] IdOf(JsonNode message) => Convert.FromBase64String((string)message["id"]);
 
-    private static int NumberIn(JsonNode message) => Parse(Encoding.UTF8.GetString(Convert.FromBase64String((string)message["payload"])));
+    private static int NumberIn(JsonNode message) =>
+        Parse(Encoding.UTF8.GetString(Convert.FromBase64String((string)message["payload"])));
 
     private static int Parse(string text) => int.Parse(text, CultureInfo.InvariantCulture);
 }

@@ -26,12 +26,15 @@ public class TransportTests
     }
 
     [Test]
-    public async Task Packets_may_span_or_share_writes([Values("mqtt", "ws")] string scheme, [Values(1, 7, 1000)] int chunkSize)
+    public async Task Packets_may_span_or_share_writes(
+        [Values("mqtt", "ws")] string scheme, [Values(1, 7, 1000)] int chunkSize)
     {
         await using Bench bench = await Bench.StartAsync();
         using WireClient client = await WireClient.OpenAsync($"{scheme}://localhost:{bench.Broker.Port}/any/path?x=1");
         string text = new('y', 200);
-        byte[] bytes = [.. WirePacket.Connect(), .. WirePacket.Subscribe(1, [$"{bench.Key}/a/"]), .. WirePacket.Message($"{bench.Key}/a/", text)];
+        string topic = $"{bench.Key}/a/";
+        byte[] bytes =
+            WirePacket.Join([WirePacket.Connect(), WirePacket.Subscribe(1, [topic]), WirePacket.Message(topic, text)]);
 
         foreach (byte[] chunk in bytes.Chunk(chunkSize))
             await client.SendAsync(chunk);
@@ -49,12 +52,14 @@ public class TransportTests
     }
 
     [Test]
-    public async Task With_a_certificate_the_port_speaks_TLS([Values("mqtts", "wss")] string scheme, [Values] bool proxied)
+    public async Task With_a_certificate_the_port_speaks_TLS(
+        [Values("mqtts", "wss")] string scheme, [Values] bool proxied)
     {
         await using LocalBroker broker = await LocalBroker.StartAsync(new() { Certificate = _server });
         string endpoint = $"{scheme}://localhost:{broker.Port}";
         await using FaultProxy proxy = await FaultProxy.StartAsync(endpoint);
-        using WireClient client = await WireClient.ConnectAsync(proxied ? proxy.Endpoint : endpoint, tls: Certificates.Trusting(_authority));
+        using WireClient client =
+            await WireClient.ConnectAsync(proxied ? proxy.Endpoint : endpoint, tls: Certificates.Trusting(_authority));
 
         Assert.That(broker.Endpoint, Is.EqualTo($"mqtts://localhost:{broker.Port}"));
         Assert.That(await client.KeyAsync(broker), Has.Length.EqualTo(32));
@@ -66,7 +71,8 @@ public class TransportTests
         await using LocalBroker secure = await LocalBroker.StartAsync(new() { Certificate = _server });
         await using LocalBroker plain = await LocalBroker.StartAsync();
 
-        await Assert.ThatAsync(() => WireClient.ConnectAsync($"mqtt://localhost:{secure.Port}"), Throws.InstanceOf<IOException>());
+        await Assert.ThatAsync(
+            () => WireClient.ConnectAsync($"mqtt://localhost:{secure.Port}"), Throws.InstanceOf<IOException>());
         await Assert.ThatAsync(
             () => WireClient.ConnectAsync($"mqtts://localhost:{plain.Port}", tls: Certificates.Trusting(_authority)),
             Throws.InstanceOf<IOException>().Or.InstanceOf<AuthenticationException>());
@@ -78,9 +84,11 @@ public class TransportTests
         using X509Certificate2 otherAuthority = Certificates.Authority("Another authority");
         using X509Certificate2 right = Certificates.Issue(_authority, "device");
         using X509Certificate2 wrong = Certificates.Issue(otherAuthority, "device");
-        await using LocalBroker broker = await LocalBroker.StartAsync(new() { Certificate = _server, ClientCertificateAuthority = _authority });
+        await using LocalBroker broker =
+            await LocalBroker.StartAsync(new() { Certificate = _server, ClientCertificateAuthority = _authority });
 
-        using WireClient client = await WireClient.ConnectAsync(broker.Endpoint, tls: Certificates.Trusting(_authority, right));
+        using WireClient client =
+            await WireClient.ConnectAsync(broker.Endpoint, tls: Certificates.Trusting(_authority, right));
         Assert.That(await client.KeyAsync(broker), Has.Length.EqualTo(32));
         foreach (X509Certificate2 refused in new[] { wrong, null })
         {

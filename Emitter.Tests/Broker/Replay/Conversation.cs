@@ -22,7 +22,7 @@ internal sealed class Conversation(string endpoint, string masterKey, Func<TimeS
         {
             List<WirePacket> packets = await CollectAsync(_open[name], step["receive"][name]?.AsArray().Count ?? 0);
             if (packets.Count > 0)
-                received[name] = new JsonArray([.. packets.Select(packet => _placeholders.Generalize(RecordedPacket.Decode(packet)))]);
+                received[name] = new JsonArray([.. packets.Select(RecordedPacket.Decode).Select(Generalize)]);
             if (packets is [.., null])
                 Close(name);
         }
@@ -70,6 +70,8 @@ internal sealed class Conversation(string endpoint, string masterKey, Func<TimeS
         if (type is "drop" or "disconnect")
             Close(on);
     }
+
+    private JsonNode Generalize(JsonObject packet) => _placeholders.Generalize(packet);
 
     private void Close(string name)
     {

@@ -14,25 +14,37 @@ internal sealed class Placeholders(string masterKey)
         ["${root}"] = "t" + RandomNumberGenerator.GetHexString(12, lowercase: true),
     };
 
-    public JsonNode Fill(JsonNode recorded) =>
-        JsonNode.Parse(
-            _values.Aggregate(recorded.ToJsonString(), (text, value) => text.Replace(value.Key, value.Value, StringComparison.Ordinal)));
+    public JsonNode Fill(JsonNode recorded)
+    {
+        string text = recorded.ToJsonString();
+        foreach ((string name, string value) in _values)
+            text = text.Replace(name, value, StringComparison.Ordinal);
+        return JsonNode.Parse(text);
+    }
 
     /// <summary>Rewrites a received packet as a recording would have it, naming new values as they arrive.</summary>
     public JsonNode Generalize(JsonObject packet)
     {
         if (packet["json"] is JsonObject body)
             GeneralizeReply(body);
-        JsonNode result = JsonNode.Parse(_values
-            .Where(value => value.Key == "${root}" || value.Key.StartsWith("${conn", StringComparison.Ordinal))
-            .Aggregate(packet.ToJsonString(), (text, value) => text.Replace(value.Value, value.Key, StringComparison.Ordinal)));
+        string text = packet.ToJsonString();
+        foreach ((string name, string value) in _values)
+        {
+            if (name == "${root}" || name.StartsWith("${conn", StringComparison.Ordinal))
+                text = text.Replace(value, name, StringComparison.Ordinal);
+        }
+
+        JsonNode result = JsonNode.Parse(text);
         if (result["json"]?["who"] is JsonArray who)
         {
             result["json"]["who"] = new JsonArray(
-                [.. who.OrderBy(member => (string)member["id"], StringComparer.Ordinal).Select(member => member.DeepClone())]);
+                [.. who.OrderBy(IdOf, StringComparer.Ordinal).Select(member => member.DeepClone())]);
         }
+
         return result;
     }
+
+    private static string IdOf(JsonNode member) => (string)member["id"];
 
     private void GeneralizeReply(JsonObject body)
     {

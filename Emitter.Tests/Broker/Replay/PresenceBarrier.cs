@@ -14,8 +14,9 @@ internal sealed class PresenceBarrier(WireClient client, string topic) : IDispos
     {
         WireClient client = await WireClient.ConnectAsync(endpoint);
         string channel = $"{Guid.NewGuid():N}/";
-        string key = (string)(await client.RequestAsync("keygen", new { key = masterKey, channel, type = "rp", ttl = 600 }))["key"];
-        await client.RequestAsync("presence", new { key, channel, status = false, changes = true });
+        var request = new { key = masterKey, channel, type = "rp", ttl = 600 };
+        string key = (string)(await client.RequestAsync("keygen", request))["key"];
+        await client.WatchAsync(key, channel);
         return new PresenceBarrier(client, $"{key}/{channel}");
     }
 

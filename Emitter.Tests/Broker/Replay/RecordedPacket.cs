@@ -11,12 +11,16 @@ internal static class RecordedPacket
         int id = (int?)packet["id"] ?? 0;
         int qos = (int?)packet["qos"] ?? 0;
         IEnumerable<string> topics = packet["topics"]?.AsArray().Select(topic => (string)topic);
-        string text = (packet["json"]?.ToJsonString() ?? (string)packet["text"]) + new string('x', (int?)packet["fill"] ?? 0);
+        string fill = new('x', (int?)packet["fill"] ?? 0);
+        string text = (packet["json"]?.ToJsonString() ?? (string)packet["text"]) + fill;
         JsonNode will = packet["will"];
         return (string)packet["type"] switch
         {
             "connect" => WirePacket.Connect(
-                (string)packet["clientId"] ?? "", (string)packet["username"], (string)will?["topic"], (string)will?["text"],
+                (string)packet["clientId"] ?? "",
+                (string)packet["username"],
+                (string)will?["topic"],
+                (string)will?["text"],
                 (bool?)will?["retain"] ?? false),
             "publish" => WirePacket.Message((string)packet["topic"], text, qos, id, (bool?)packet["retain"] ?? false),
             "subscribe" => WirePacket.Subscribe(id, topics, qos),
@@ -29,7 +33,12 @@ internal static class RecordedPacket
     public static JsonObject Decode(WirePacket packet) => packet?.Type switch
     {
         null => new() { ["type"] = "closed" },
-        WirePacket.ConnAck => new() { ["type"] = "connack", ["sessionPresent"] = packet.Body[0] != 0, ["code"] = packet.Body[1] },
+        WirePacket.ConnAck => new()
+        {
+            ["type"] = "connack",
+            ["sessionPresent"] = packet.Body[0] != 0,
+            ["code"] = packet.Body[1],
+        },
         WirePacket.Publish => DecodePublish(packet),
         WirePacket.PubAck => new() { ["type"] = "puback", ["id"] = packet.Number },
         WirePacket.UnsubAck => new() { ["type"] = "unsuback", ["id"] = packet.Number },
@@ -37,8 +46,7 @@ internal static class RecordedPacket
         {
             ["type"] = "suback",
             ["id"] = packet.Number,
-            ["codes"] = new JsonArray(
-            [.. packet.Body.Skip(2).Select(code => (JsonNode)code)])
+            ["codes"] = new JsonArray([.. packet.Body.Skip(2).Select(code => (JsonNode)code)]),
         },
         var other => new() { ["type"] = $"packet{other}" },
     };

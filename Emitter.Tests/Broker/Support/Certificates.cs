@@ -23,21 +23,24 @@ internal static class Certificates
         names.AddDnsName(name);
         request.CertificateExtensions.Add(names.Build());
         using X509Certificate2 issued = request.Create(
-            authority, DateTimeOffset.UtcNow.AddDays(-1), DateTimeOffset.UtcNow.AddDays(1), RandomNumberGenerator.GetBytes(8));
+            authority,
+            DateTimeOffset.UtcNow.AddDays(-1),
+            DateTimeOffset.UtcNow.AddDays(1),
+            RandomNumberGenerator.GetBytes(8));
         using X509Certificate2 withKey = issued.CopyWithPrivateKey(key);
 
         // Windows cannot use an in-memory key for TLS until it has been through PKCS #12.
         return X509CertificateLoader.LoadPkcs12(withKey.Export(X509ContentType.Pkcs12), null);
     }
 
-    public static SslClientAuthenticationOptions Trusting(X509Certificate2 authority, X509Certificate2 own = null) => new()
+    public static SslClientAuthenticationOptions Trusting(X509Certificate2 root, X509Certificate2 own = null) => new()
     {
         TargetHost = "localhost",
         ClientCertificateContext = own is null ? null : SslStreamCertificateContext.Create(own, null, offline: true),
         CertificateChainPolicy = new X509ChainPolicy
         {
             TrustMode = X509ChainTrustMode.CustomRootTrust,
-            CustomTrustStore = { authority },
+            CustomTrustStore = { root },
             RevocationMode = X509RevocationMode.NoCheck,
         },
     };

@@ -62,7 +62,7 @@ internal sealed class ClusterBench : IAsyncDisposable
     public async Task StoreAsync(WireClient client, string channel, params IEnumerable<string> texts)
     {
         string topic = $"{StoreKey}/{channel}?ttl=600";
-        await client.SendAsync(WirePacket.Join(texts.Select(text => WirePacket.Message(topic, text))));
+        await client.SendAllAsync(texts.Select(text => WirePacket.Message(topic, text)));
         await client.DrainAsync();
     }
 

@@ -34,12 +34,14 @@ internal sealed class WireClient(Stream stream, Socket socket = null) : IDisposa
         Stream stream = null;
         try
         {
-            await socket.ConnectAsync(uri.DnsSafeHost, uri.Port > 0 ? uri.Port : uri.Scheme == "mqtts" ? 443 : 8080, timeout.Token);
+            int defaultPort = uri.Scheme == "mqtts" ? 443 : 8080;
+            await socket.ConnectAsync(uri.DnsSafeHost, uri.Port > 0 ? uri.Port : defaultPort, timeout.Token);
             stream = new NetworkStream(socket, ownsSocket: true);
             if (uri.Scheme == "mqtts")
             {
                 stream = new SslStream(stream);
-                await ((SslStream)stream).AuthenticateAsClientAsync(tls ?? new() { TargetHost = uri.DnsSafeHost }, timeout.Token);
+                tls ??= new() { TargetHost = uri.DnsSafeHost };
+                await ((SslStream)stream).AuthenticateAsClientAsync(tls, timeout.Token);
             }
 
             return new WireClient(stream, socket);
@@ -52,7 +54,8 @@ internal sealed class WireClient(Stream stream, Socket socket = null) : IDisposa
         }
     }
 
-    public static async Task<WireClient> ConnectAsync(string endpoint, byte[] connect = null, SslClientAuthenticationOptions tls = null)
+    public static async Task<WireClient> ConnectAsync(
+        string endpoint, byte[] connect = null, SslClientAuthenticationOptions tls = null)
     {
         WireClient client = await OpenAsync(endpoint, tls);
         await client.SendAsync(connect ?? WirePacket.Connect());
@@ -61,6 +64,9 @@ internal sealed class WireClient(Stream stream, Socket socket = null) : IDisposa
     }
 
     public Task SendAsync(byte[] bytes) => stream.WriteAsync(bytes).AsTask().WaitAsync(Patience.Limit);
+
+    /// <summary>Sends the packets in one write.</summary>
+    public Task SendAllAsync(IEnumerable<byte[]> packets) => SendAsync(WirePacket.Join(packets));
 
     /// <summary>The next packet, or null once the broker has closed or reset the connection.</summary>
     public async Task<WirePacket> ReadAsync()
@@ -79,9 +85,13 @@ internal sealed class WireClient(Stream stream, Socket socket = null) : IDisposa
     public async Task<List<WirePacket>> ReadUntilAsync(int type)
     {
         List<WirePacket> packets = [];
-        while (await ReadAsync() is var packet && (packet ?? throw new IOException("The broker hung up.")).Type != type)
+        while (true)
+        {
+            WirePacket packet = await ReadAsync() ?? throw new IOException("The broker hung up.");
+            if (packet.Type == type)
+                return packets;
             packets.Add(packet);
-        return packets;
+        }
     }
 
     /// <summary>Everything that the broker sends before it answers a ping.</summary>
@@ -93,11 +103,13 @@ internal sealed class WireClient(Stream stream, Socket socket = null) : IDisposa
     public Task<List<WirePacket>> SubscribeAsync(params string[] topics) =>
         ExchangeAsync(WirePacket.Subscribe(NextId(), topics), WirePacket.SubAck);
 
-    public Task<List<WirePacket>> UnsubscribeAsync(string topic) => ExchangeAsync(WirePacket.Unsubscribe(NextId(), [topic]), WirePacket.UnsubAck);
+    public Task<List<WirePacket>> UnsubscribeAsync(string topic) =>
+        ExchangeAsync(WirePacket.Unsubscribe(NextId(), [topic]), WirePacket.UnsubAck);
 
     /// <summary>The status of the error that a publish gets, or 200 if it gets none.</summary>
     public async Task<int> PublishStatusAsync(string topic) =>
-        (int?)(await PublishAsync(topic, "x")).SingleOrDefault(packet => packet.Topic == "emitter/error/")?.Json["status"] ?? 200;
+        (int?)(await PublishAsync(topic, "x"))
+            .SingleOrDefault(packet => packet.Topic == "emitter/error/")?.Json["status"] ?? 200;
 
     /// <summary>The reply, or null if only the PUBACK came.</summary>
     public async Task<JsonNode> RequestAsync(string name, object body = null) =>
@@ -106,6 +118,12 @@ internal sealed class WireClient(Stream stream, Socket socket = null) : IDisposa
 
     public async Task<string> KeyAsync(LocalBroker broker, string channel = "#/", string type = "rwslp", int ttl = 0) =>
         (string)(await RequestAsync("keygen", new { key = broker.MasterKey, channel, type, ttl }))["key"];
+
+    public Task WatchAsync(string key, string channel) =>
+        RequestAsync("presence", new { key, channel, status = false, changes = true });
+
+    public Task BanAsync(string masterKey, string key, bool banned) =>
+        RequestAsync("keyban", new { secret = masterKey, target = key, banned });
 
     public void Dispose() => stream.Dispose();
 
