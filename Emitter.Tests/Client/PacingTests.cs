@@ -1,28 +1,49 @@
+using Emitter.Connection;
 using Emitter.Testing;
 using Emitter.Tests.Broker.Support;
 using Emitter.Tests.Support;
 
 namespace Emitter.Tests.Client;
 
-/// <summary>These run on the real clock, as the broker's pacing does, and count pings; none measures speed.</summary>
+/// <summary>A session follows the broker's pacing on the real clock, so pings are counted on a model of one.</summary>
 [Parallelizable(ParallelScope.All)]
 public class PacingTests
 {
     [Test]
-    public async Task A_burst_is_followed_by_a_few_pings_and_then_silence()
+    public void A_burst_is_followed_by_a_few_pings_and_then_silence()
     {
-        await using var server = new ScriptedServer();
-        await using EmitterClient client = await server.ConnectAsync();
+        using var session = new ModelSession();
 
-        await server.Peer.SendAsync(Burst(500));
+        session.Receive(500, thenWaitMilliseconds: 10_000);
 
-        await Wait.UntilAsync(() => server.Pings > 0);
-        await Task.Delay(1000);
-        Assert.That(server.Pings, Is.LessThanOrEqualTo(4));
+        Assert.That(session.Pings, Is.InRange(1, 4));
     }
 
     [Test]
-    public async Task Switched_off_a_burst_draws_no_ping()
+    public void Pings_die_out_under_steady_traffic_after_a_burst([Values(22, 30, 40, 60)] int gapMilliseconds)
+    {
+        using var session = new ModelSession();
+
+        session.Receive(500, gapMilliseconds);
+        for (int i = 0; i < 60; i++)
+            session.Receive(1, gapMilliseconds);
+
+        Assert.That(session.Pings, Is.LessThan(20));
+    }
+
+    [Test]
+    public void Traffic_below_the_flush_rate_draws_no_ping_however_long_it_lasts()
+    {
+        using var session = new ModelSession();
+
+        for (int i = 0; i < 600; i++)
+            session.Receive(2, thenWaitMilliseconds: 100);
+
+        Assert.That(session.Pings, Is.Zero);
+    }
+
+    [Test]
+    public async Task A_burst_draws_a_ping_unless_that_is_switched_off()
     {
         await using var server = new ScriptedServer();
         await using var controlServer = new ScriptedServer();
@@ -54,28 +75,11 @@ public class PacingTests
         {
             await rig.PublishAsync("in", "x");
             await device.PublishAsync(rig.Key, rig.Root + "o", "x", Rig.Confirmed);
-            await Task.Delay(100);
         }
 
         await got.WaitAsync(20);
         Assert.That(proxy.BytesToBroker - before,
             Is.EqualTo(20 * WirePacket.Message($"{rig.Key.Reveal()}/{rig.Root}o/", "x", qos: 1, id: 1).Length));
-    }
-
-    [Test]
-    public async Task Pings_die_out_under_steady_traffic_after_a_burst([Values(22, 30, 40, 60)] int gapMilliseconds)
-    {
-        await using var server = new ScriptedServer();
-        await using EmitterClient client = await server.ConnectAsync();
-        await server.Peer.SendAsync(Burst(500));
-
-        for (int i = 0; i < 60; i++)
-        {
-            await Task.Delay(gapMilliseconds);
-            await server.Peer.SendAsync(Burst(1));
-        }
-
-        Assert.That(server.Pings, Is.LessThan(20));
     }
 
     private static async Task RoundTripAsync(EmitterClient client, ScriptedServer server)
@@ -86,4 +90,29 @@ public class PacingTests
     }
 
     private static byte[] Burst(int count) => WirePacket.Join(Enumerable.Repeat(WirePacket.Message("a/", "x"), count));
+
+    /// <summary>A connection on a fake clock, whose broker answers each ping within a millisecond.</summary>
+    private sealed class ModelSession : IDisposable
+    {
+        private readonly Clock _clock = new();
+        private readonly PacingNudge _nudge;
+
+        public ModelSession() => _nudge = new PacingNudge(flushRate: 60, _clock, () => false, () => Pings++);
+
+        public int Pings { get; private set; }
+
+        public void Receive(int messages, int thenWaitMilliseconds)
+        {
+            _nudge.NoteRead(pongs: 0, answers: 0, messages);
+            for (int i = 0; i < thenWaitMilliseconds; i++)
+            {
+                int before = Pings;
+                _clock.Advance(TimeSpan.FromMilliseconds(1));
+                if (Pings > before)
+                    _nudge.NoteRead(pongs: 1, answers: 0, messages: 0);
+            }
+        }
+
+        public void Dispose() => _nudge.Dispose();
+    }
 }

@@ -1,5 +1,3 @@
-using Emitter.Sending;
-
 namespace Emitter.Connection;
 
 /// <summary>
@@ -8,8 +6,9 @@ namespace Emitter.Connection;
 /// and, when it may be empty and traffic stops, pings as soon as a token is due. A connection that never drains the
 /// bucket sends nothing.
 /// </summary>
-/// <remarks>It runs on the real clock, because it models the broker's.</remarks>
-internal sealed class PacingNudge(int flushRate, SendQueue queue) : IDisposable
+/// <remarks>A session gives it the real clock, because it models the broker's.</remarks>
+internal sealed class PacingNudge(int flushRate, TimeProvider time, Func<bool> isReadingPaused, Action ping)
+    : IDisposable
 {
     private const int MissesBeforeBackoff = 3;
     private const int MaxDoublings = 4;
@@ -22,7 +21,7 @@ internal sealed class PacingNudge(int flushRate, SendQueue queue) : IDisposable
     // Packets are counted when they are read, later than they were written, so the estimate can run a little high.
     private readonly double _safeTokens = Math.Max(1, flushRate / 6.0);
     private double _tokens = flushRate - 1;
-    private long _lastRead = TimeProvider.System.GetTimestamp();
+    private long _lastRead = time.GetTimestamp();
     private TimeSpan? _quietNeeded;
     private ITimer? _timer;
     private bool _timerIsSet;
@@ -36,9 +35,9 @@ internal sealed class PacingNudge(int flushRate, SendQueue queue) : IDisposable
     {
         lock (_lock)
         {
-            double refill = TimeProvider.System.GetElapsedTime(_lastRead) / _tokenTime;
+            double refill = time.GetElapsedTime(_lastRead) / _tokenTime;
             _tokens = Math.Max(0, Math.Min(flushRate, _tokens + refill) - pongs - answers - messages);
-            _lastRead = TimeProvider.System.GetTimestamp();
+            _lastRead = time.GetTimestamp();
 
             // One lone message is no sign of a burst: the last ping may have taken the token that it needed.
             _released += (2 * answers) + messages;
@@ -83,7 +82,7 @@ internal sealed class PacingNudge(int flushRate, SendQueue queue) : IDisposable
     {
         if (_disposed)
             return;
-        _timer ??= TimeProvider.System.CreateDetachedTimer(
+        _timer ??= time.CreateDetachedTimer(
             static self => ((PacingNudge)self!).Fire(), this, Timeout.InfiniteTimeSpan);
         _timerIsSet = _timer.Change(Durations.Max(delay, TimerSlack), Timeout.InfiniteTimeSpan);
     }
@@ -95,9 +94,9 @@ internal sealed class PacingNudge(int flushRate, SendQueue queue) : IDisposable
             _timerIsSet = false;
 
             // During a pause the silence is the client's own, and a pong that nobody reads would block the broker.
-            if (_disposed || queue.IsReadingPaused || _quietNeeded is not { } needed)
+            if (_disposed || isReadingPaused() || _quietNeeded is not { } needed)
                 return;
-            TimeSpan left = needed - TimeProvider.System.GetElapsedTime(_lastRead);
+            TimeSpan left = needed - time.GetElapsedTime(_lastRead);
             if (left > TimeSpan.Zero)
             {
                 SetTimer(left);
@@ -107,6 +106,6 @@ internal sealed class PacingNudge(int flushRate, SendQueue queue) : IDisposable
             _pinged = true;
             _released = 0;
         }
-        queue.RequestPing();
+        ping();
     }
 }

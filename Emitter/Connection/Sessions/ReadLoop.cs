@@ -15,7 +15,9 @@ internal sealed class ReadLoop(
     /// <summary>Returns when the peer closes the connection, or after <see cref="Stop"/>.</summary>
     public async Task RunAsync()
     {
-        using PacingNudge? nudge = settings.BrokerFlushRate > 0 ? new(settings.BrokerFlushRate, queue) : null;
+        using PacingNudge? nudge = settings.BrokerFlushRate > 0
+            ? new(settings.BrokerFlushRate, TimeProvider.System, () => queue.IsReadingPaused, queue.RequestPing)
+            : null;
         while (!_isStopped)
         {
             PacketCounts counts = inbound.HandleAll(frames);
