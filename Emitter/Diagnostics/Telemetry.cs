@@ -24,12 +24,8 @@ internal sealed class Telemetry
         "emitter.client.dropped.messages", "{message}", "Messages discarded from a queue.");
     private static readonly Counter<long> Reconnects = Meter.CreateCounter<long>(
         "emitter.client.reconnects", "{reconnect}", "Connections restored after a loss.");
-    private static readonly Histogram<double> Duration = Meter.CreateHistogram(
-        "messaging.client.operation.duration", "s", "Time from a call to the broker's answer.", tags: null,
-        new InstrumentAdvice<double>
-        {
-            HistogramBucketBoundaries = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10],
-        });
+    private static readonly Histogram<double> Duration = SecondsHistogram.Create(
+        Meter, "messaging.client.operation.duration", "Time from a call to the broker's answer.");
 
     private static readonly Tag SendQueue = new("emitter.queue", "send");
     private static readonly Tag ReceiveQueue = new("emitter.queue", "receive");

@@ -1,4 +1,3 @@
-using System.Runtime.InteropServices;
 using System.Text.Json;
 using Emitter.Connection;
 using Emitter.Protocol;
@@ -65,7 +64,7 @@ internal static class PresenceWire
 
     private static PresenceMember Member(JsonElement json)
     {
-        MemberReply member = WireJson.Read(JsonMarshal.GetRawUtf8Value(json), WireJson.Default.MemberReply, What);
+        MemberReply member = WireJson.Read(json, WireJson.Default.MemberReply, What);
         return string.IsNullOrEmpty(member.Id)
             ? throw WireJson.Malformed(What, "a member has no id")
             : new PresenceMember(member.Id, string.IsNullOrEmpty(member.Username) ? null : member.Username);

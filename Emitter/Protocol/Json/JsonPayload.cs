@@ -15,13 +15,14 @@ internal static class JsonPayload
         "Uses reflection to serialize. In a trimmed or native app, use the overload that takes a JsonTypeInfo.";
 
     private static readonly ConditionalWeakTable<JsonSerializerOptions, JsonSerializerOptions> AnyCasing = [];
+    private static readonly JsonSerializerOptions WebDefaults = new(JsonSerializerDefaults.Web);
 
     /// <summary>The type as the application's options describe it, or the web defaults if it has none.</summary>
     [RequiresUnreferencedCode(NeedsReflection)]
     [RequiresDynamicCode(NeedsReflection)]
     public static JsonTypeInfo<T> Resolve<T>(JsonSerializerOptions? options)
     {
-        options ??= JsonSerializerOptions.Web;
+        options ??= WebDefaults;
 
         // The serializer does the same to options when it first uses them.
         if (!options.IsReadOnly)

@@ -32,6 +32,18 @@ internal sealed partial class WireJson : JsonSerializerContext
         }
     }
 
+    public static T Read<T>(JsonElement json, JsonTypeInfo<T> type, string what)
+    {
+        try
+        {
+            return json.Deserialize(type) ?? throw Malformed(what, "a part of it is null");
+        }
+        catch (JsonException)
+        {
+            throw Malformed(what, "a part of its JSON is invalid or of the wrong type");
+        }
+    }
+
     public static EmitterException Malformed(string what, string fault) =>
         new(EmitterErrorKind.Protocol, $"The broker's {what} is malformed: {fault}.");
 }
