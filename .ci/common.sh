@@ -20,6 +20,15 @@ count_tests() {
   sed -nE "s/^(Passed|Failed|Skipped)! +-.* $1: +([0-9]+),.*/\2/p" "$test_log" | awk '{ sum += $1 } END { print sum + 0 }'
 }
 
+# Runs 'dotnet test' with these arguments, and adds its output to the log that is counted.
+run_tests() {
+  local before
+  touch "$test_log"
+  before=$(count_tests Passed)
+  dotnet test "$@" 2>&1 | tee -a "$test_log"
+  (($(count_tests Passed) > before)) || fail "No test ran."
+}
+
 # Writes a solution of every project in the tree, whether Emitter.sln has it or not, and prints its path.
 whole_solution() {
   {

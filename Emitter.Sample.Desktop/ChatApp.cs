@@ -11,7 +11,7 @@ internal sealed class ChatApp(ChatSettings settings) : Application
     public override void OnFrameworkInitializationCompleted()
     {
         if (ApplicationLifetime is IClassicDesktopStyleApplicationLifetime desktop)
-            desktop.MainWindow = new ChatWindow(new ChatRoom(settings));
+            desktop.MainWindow = new ChatWindow(new ChatRoom(settings, new EmitterOptions()));
         base.OnFrameworkInitializationCompleted();
     }
 }

@@ -28,7 +28,12 @@ internal sealed record ChatSettings(string? Endpoint, ChannelKey Key, string Roo
             values[option] = value;
         }
 
-        (string? endpoint, string key) = (values["--endpoint"] is { Length: > 0 } given ? given : null, values["--key"] ?? "");
-        return endpoint is null == (key.Length == 0) ? new ChatSettings(endpoint, key, values["--room"]!.Trim('/'), values["--name"]!) : null;
+        string? endpoint = string.IsNullOrEmpty(values["--endpoint"]) ? null : values["--endpoint"];
+        string key = values["--key"] ?? "";
+        bool hasEndpoint = endpoint is not null;
+        bool hasKey = key.Length > 0;
+        if (hasEndpoint != hasKey)
+            return null;
+        return new ChatSettings(endpoint, key, values["--room"]!.Trim('/'), values["--name"]!);
     }
 }

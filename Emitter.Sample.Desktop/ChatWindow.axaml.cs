@@ -9,15 +9,16 @@ internal sealed partial class ChatWindow : Window
     private readonly ChatRoom _room;
     private bool _followsNewest = true;
     private bool _isLeaving;
+    private bool _hasLeft;
 
     public ChatWindow(ChatRoom room)
     {
         InitializeComponent();
-        DataContext = _room = room;
+        _room = room;
+        DataContext = room;
 
         // Dropping old lines moves the offset too, so only the reader's own input can show that they have scrolled up.
-        Transcript.AddHandler(
-            PointerWheelChangedEvent, (_, e) => _followsNewest &= e.Delta.Y <= 0 || Transcript.Offset.Y == 0, RoutingStrategies.Tunnel);
+        Transcript.AddHandler(PointerWheelChangedEvent, OnTranscriptWheel, RoutingStrategies.Tunnel);
         Transcript.AddHandler(PointerPressedEvent, (_, _) => _followsNewest = false, RoutingStrategies.Tunnel);
         Transcript.AddHandler(PointerReleasedEvent, (_, _) => _followsNewest = IsAtNewest, RoutingStrategies.Tunnel);
     }
@@ -31,31 +32,54 @@ internal sealed partial class ChatWindow : Window
         await _room.JoinAsync();
     }
 
-    // The window stays until the client has flushed, so that a last message is not lost.
+    // The window stays until the room has been left, so that a last message is not lost.
     protected override async void OnClosing(WindowClosingEventArgs e)
     {
         base.OnClosing(e);
+        if (_hasLeft)
+            return;
+        e.Cancel = true;
         if (_isLeaving)
             return;
-        e.Cancel = _isLeaving = true;
-        await _room.DisposeAsync();
-        Dispatcher.Post(Close);
+
+        _isLeaving = true;
+        if (await _room.MayLeaveAsync())
+        {
+            await _room.DisposeAsync();
+            _hasLeft = true;
+            Dispatcher.Post(Close);
+        }
+        _isLeaving = false;
     }
 
     private async void OnDraftKeyDown(object? sender, KeyEventArgs e)
     {
-        if (e.Key != Key.Enter || _room.Members is null || Draft.Text?.Trim() is not { Length: > 0 } text)
+        string text = Draft.Text?.Trim() ?? "";
+        if (e.Key != Key.Enter || text.Length == 0)
             return;
         Draft.Clear();
         Transcript.ScrollToEnd();
         if (!await _room.SendAsync(text))
-            Draft.Text = $"{text} {Draft.Text}".TrimEnd();
+            Draft.Text = $"{Draft.Text} {text}".TrimStart();
     }
 
     private async void OnDraftChanged(object? sender, TextChangedEventArgs e)
     {
         if (!string.IsNullOrEmpty(Draft.Text))
             await _room.NoteTypingAsync();
+    }
+
+    private void OnWaitingScrolled(object? sender, ScrollChangedEventArgs e)
+    {
+        if (e.ExtentDelta.Y > 0)
+            Waiting.ScrollToEnd();
+    }
+
+    private void OnTranscriptWheel(object? sender, PointerWheelEventArgs e)
+    {
+        bool scrollsUp = e.Delta.Y > 0 && Transcript.Offset.Y > 0;
+        if (scrollsUp)
+            _followsNewest = false;
     }
 
     private void OnTranscriptScrolled(object? sender, ScrollChangedEventArgs e)

@@ -12,6 +12,9 @@ internal static class Program
             Console.Error.WriteLine(ChatSettings.Usage);
             return 2;
         }
-        return AppBuilder.Configure(() => new ChatApp(settings)).UsePlatformDetect().WithInterFont().StartWithClassicDesktopLifetime([]);
+        return AppBuilder.Configure(() => new ChatApp(settings))
+            .UsePlatformDetect()
+            .WithInterFont()
+            .StartWithClassicDesktopLifetime([]);
     }
 }

@@ -29,6 +29,14 @@ internal sealed class Typists : Observable
         Summarize();
     }
 
-    private void Summarize() =>
-        Summary = _expiries.Count == 0 ? "" : $"{string.Join(", ", _expiries.Keys.Order())} {(_expiries.Count == 1 ? "is" : "are")} typing…";
+    private void Summarize()
+    {
+        string names = string.Join(", ", _expiries.Keys.Order());
+        Summary = _expiries.Count switch
+        {
+            0 => "",
+            1 => $"{names} is typing…",
+            _ => $"{names} are typing…",
+        };
+    }
 }
