@@ -20,15 +20,18 @@ Dictionary<string, Func<Task>> measures = new()
     ["memory"] = () => Footprint.RunAsync(effort),
     ["recovery"] = () => Recovery.RunAsync(effort),
 };
-string[] chosen = [.. args.Except(["--smoke", "--alone"]).DefaultIfEmpty("all").SelectMany(
-    arg => arg == "all" ? [.. measures.Keys] : new[] { arg })];
+string[] chosen = [.. args.Except(["--smoke", "--alone"])
+    .DefaultIfEmpty("all")
+    .SelectMany(arg => arg == "all" ? [.. measures.Keys] : new[] { arg })];
 if (chosen.Except(measures.Keys).FirstOrDefault() is { } unknown)
 {
-    Console.Error.WriteLine($"Unknown measure '{unknown}'. Usage: [--smoke] [--alone] [{string.Join(" | ", measures.Keys)}]...");
+    Console.Error.WriteLine(
+        $"Unknown measure '{unknown}'. Usage: [--smoke] [--alone] [{string.Join(" | ", measures.Keys)}]...");
     return 2;
 }
 
-Console.WriteLine($"{RuntimeInformation.FrameworkDescription}, {RuntimeInformation.OSDescription}, {Environment.ProcessorCount} cores");
+string platform = $"{RuntimeInformation.FrameworkDescription}, {RuntimeInformation.OSDescription}";
+Console.WriteLine($"{platform}, {Environment.ProcessorCount} cores");
 if (effort.IsSmoke)
     Console.WriteLine("A smoke run: it shows that the benchmarks work, and its figures mean nothing.");
 foreach (string name in chosen)

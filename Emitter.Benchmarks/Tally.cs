@@ -10,7 +10,10 @@ internal sealed class Tally
     /// <summary>One thread at a time.</summary>
     public void Add(int messages)
     {
-        if (messages > 0 && (_count += messages) >= Volatile.Read(ref _expected))
+        if (messages == 0)
+            return;
+        _count += messages;
+        if (_count >= Volatile.Read(ref _expected))
             _reached.TrySetResult();
     }
 

@@ -28,6 +28,7 @@ Report($"After {Batches * BatchSize} messages each way");
 
 static void Report(string moment)
 {
-    IEnumerable<string> memory = File.ReadLines("/proc/self/status").Where(line => line.Split(':')[0] is "VmHWM" or "VmRSS" or "RssAnon");
+    IEnumerable<string> memory = File.ReadLines("/proc/self/status").Where(
+        line => line.Split(':')[0] is "VmHWM" or "VmRSS" or "RssAnon");
     Console.WriteLine($"{moment}\n  {string.Join("\n  ", memory)}");
 }

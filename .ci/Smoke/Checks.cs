@@ -1,15 +1,9 @@
-using System.Text.Json.Serialization;
 using Emitter;
 using Emitter.Outbox;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 
 namespace Smoke;
-
-internal sealed record Reading(string Sensor, double Celsius);
-
-[JsonSerializable(typeof(Reading))]
-internal sealed partial class SmokeJson : JsonSerializerContext;
 
 internal sealed class Checks(EmitterClient client, ChannelKey key, CancellationToken deadline)
 {
@@ -40,7 +34,8 @@ internal sealed class Checks(EmitterClient client, ChannelKey key, CancellationT
 
     public async Task PresenceAsync()
     {
-        Subscription<PresenceEvent> changes = await client.PresenceSubscribeAsync(key, "smoke/room", cancellationToken: deadline);
+        Subscription<PresenceEvent> changes = await client.PresenceSubscribeAsync(
+            key, "smoke/room", cancellationToken: deadline);
         await client.SubscribeAsync(key, "smoke/room", _ => { }, cancellationToken: deadline);
         PresenceEvent joined = await FirstAsync(changes, change => change.Kind == PresenceEventKind.Joined);
         PresenceEvent status = await client.PresenceStatusAsync(key, "smoke/room", deadline);
@@ -49,9 +44,11 @@ internal sealed class Checks(EmitterClient client, ChannelKey key, CancellationT
 
     public async Task HistoryAsync()
     {
-        await client.PublishAsync(
-            key, "smoke/stored", "kept", new PublishOptions { Delivery = Delivery.AtLeastOnce, Ttl = TimeSpan.FromHours(1) }, deadline);
-        Expect("history", "kept", (await FirstAsync(client.GetHistoryAsync(key, "smoke/stored", cancellationToken: deadline))).Text);
+        var stored = new PublishOptions { Delivery = Delivery.AtLeastOnce, Ttl = TimeSpan.FromHours(1) };
+        await client.PublishAsync(key, "smoke/stored", "kept", stored, deadline);
+        StoredMessage first = await FirstAsync(
+            client.GetHistoryAsync(key, "smoke/stored", cancellationToken: deadline));
+        Expect("history", "kept", first.Text);
     }
 
     /// <summary>One outbox writes the message while offline, and another finds it in the file.</summary>
@@ -59,8 +56,11 @@ internal sealed class Checks(EmitterClient client, ChannelKey key, CancellationT
     {
         Subscription<Message> messages = await client.SubscribeAsync(key, "smoke/outbox", cancellationToken: deadline);
         DirectoryInfo folder = Directory.CreateTempSubdirectory();
-        var options =
-            new OutboxOptions { Path = Path.Combine(folder.FullName, "outbox.db"), Keys = new Dictionary<string, ChannelKey> { ["main"] = key } };
+        var options = new OutboxOptions
+        {
+            Path = Path.Combine(folder.FullName, "outbox.db"),
+            Keys = new Dictionary<string, ChannelKey> { ["main"] = key },
+        };
         try
         {
             await using var offline = new EmitterClient(client.Options);
@@ -85,7 +85,8 @@ internal sealed class Checks(EmitterClient client, ChannelKey key, CancellationT
         builder.Services.AddEmitter(builder.Configuration.GetSection("Emitter"));
         using IHost host = builder.Build();
         await host.StartAsync(deadline);
-        await host.Services.GetRequiredService<EmitterClient>().PublishAsync(key, "smoke/hosted", "flushed", cancellationToken: deadline);
+        await host.Services.GetRequiredService<EmitterClient>().PublishAsync(
+            key, "smoke/hosted", "flushed", cancellationToken: deadline);
         await host.StopAsync(deadline);
         Expect("hosting", "flushed", (await FirstAsync(messages)).Text);
     }

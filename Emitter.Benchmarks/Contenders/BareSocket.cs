@@ -7,7 +7,8 @@ namespace Emitter.Benchmarks.Contenders;
 /// <summary>The ceiling: ready-made bytes out, and packets only counted on the way in.</summary>
 internal sealed class BareSocket : PacketLoop, IContender
 {
-    private readonly Socket _socket = new(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
+    private readonly Socket _socket =
+        new(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
     private readonly Tally _acknowledged = new();
     private Tally? _handled;
     private byte[]? _single;
@@ -56,10 +57,12 @@ internal sealed class BareSocket : PacketLoop, IContender
     {
         _handled?.Add(_messages);
         _acknowledged.Add(_acknowledgements);
-        (_messages, _acknowledgements) = (0, 0);
+        _messages = 0;
+        _acknowledgements = 0;
     }
 
     private Task PourAsync(byte[] payload, bool confirmed, int count) =>
         Task.Factory.StartNew(
-            () => Wire.Pour(Wire.Topics, payload.Length, confirmed, count, block => _socket.Send(block.Span)), TaskCreationOptions.LongRunning);
+            () => Wire.Pour(Wire.Topics, payload.Length, confirmed, count, block => _socket.Send(block.Span)),
+            TaskCreationOptions.LongRunning);
 }

@@ -12,16 +12,25 @@ internal sealed class MqttNetClient(bool fragments, bool noDelay) : IContender
     private string _key = "";
     private string[] _topics = [];
 
-    /// <summary>With and without packet fragmentation. Nagle's algorithm is a separate choice, since it trades latency for throughput.</summary>
-    public static Func<IContender>[] Settings(bool noDelay) => [() => new MqttNetClient(true, noDelay), () => new MqttNetClient(false, noDelay)];
+    /// <summary>
+    /// With and without packet fragmentation. Nagle's algorithm is a separate choice, since it trades latency for
+    /// throughput.
+    /// </summary>
+    public static Func<IContender>[] Settings(bool noDelay) =>
+        [() => new MqttNetClient(true, noDelay), () => new MqttNetClient(false, noDelay)];
 
     public Task ConnectAsync(int port, string key)
     {
-        (_key, _topics) = (key, [.. Wire.Channels.Select(channel => $"{key}/{channel}")]);
-        MqttClientOptions options = new MqttClientOptionsBuilder().WithTcpServer("127.0.0.1", port).WithProtocolVersion(MqttProtocolVersion.V311)
+        _key = key;
+        _topics = [.. Wire.Channels.Select(channel => $"{key}/{channel}")];
+        MqttClientOptions options = new MqttClientOptionsBuilder()
+            .WithTcpServer("127.0.0.1", port)
+            .WithProtocolVersion(MqttProtocolVersion.V311)
             .Build();
         var tcp = (MqttClientTcpOptions)options.ChannelOptions;
-        (options.AllowPacketFragmentation, tcp.NoDelay, tcp.BufferSize) = (fragments, noDelay, 512 * 1024);
+        options.AllowPacketFragmentation = fragments;
+        tcp.NoDelay = noDelay;
+        tcp.BufferSize = 512 * 1024;
         return _client.ConnectAsync(options);
     }
 
@@ -51,6 +60,10 @@ internal sealed class MqttNetClient(bool fragments, bool noDelay) : IContender
     }
 
     private Task<MqttClientPublishResult> Publish(int number, byte[] payload, MqttQualityOfServiceLevel qos) =>
-        _client.PublishAsync(
-            new MqttApplicationMessage { Topic = _topics[number % _topics.Length], PayloadSegment = payload, QualityOfServiceLevel = qos });
+        _client.PublishAsync(new MqttApplicationMessage
+        {
+            Topic = _topics[number % _topics.Length],
+            PayloadSegment = payload,
+            QualityOfServiceLevel = qos,
+        });
 }

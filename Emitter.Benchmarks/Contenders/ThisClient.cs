@@ -12,7 +12,8 @@ internal sealed class ThisClient : IContender
 
     public Task ConnectAsync(int port, string key)
     {
-        (_client, _key) = (new EmitterClient($"127.0.0.1:{port}"), key);
+        _client = new EmitterClient($"127.0.0.1:{port}");
+        _key = key;
         _client.Error += (_, error) => Console.Error.WriteLine(error.Message);
         return _client.ConnectAsync();
     }
@@ -25,8 +26,8 @@ internal sealed class ThisClient : IContender
             await _client.PublishAsync(_key, Wire.Channels[i % Wire.Channels.Length], payload);
     }
 
-    public Task PublishConfirmedAsync(byte[] payload, int count) =>
-        IContender.PipelineAsync(count, i => _client.PublishAsync(_key, Wire.Channels[i % Wire.Channels.Length], payload, Confirmed).AsTask());
+    public Task PublishConfirmedAsync(byte[] payload, int count) => IContender.PipelineAsync(
+        count, i => _client.PublishAsync(_key, Wire.Channels[i % Wire.Channels.Length], payload, Confirmed).AsTask());
 
     public ValueTask DisposeAsync() => _client.DisposeAsync();
 }

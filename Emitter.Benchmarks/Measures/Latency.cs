@@ -9,12 +9,14 @@ internal static class Latency
     private const int BurstLength = 500;
 
     /// <summary>
-    /// A publish that a bare peer echoes to the handler, or acknowledges. The contenders take turns, so that they share any noise.
+    /// A publish that a bare peer echoes to the handler, or acknowledges. The contenders take turns, so that they
+    /// share any noise.
     /// </summary>
     public static async Task RoundTripAsync(Effort effort)
     {
         Report.Table(
-            "One round trip, no write pacing (median, microseconds)", "Until", "Payload", "This client", "MQTTnet", "Ratio", "Bare socket");
+            "One round trip, no write pacing (median, microseconds)",
+            "Until", "Payload", "This client", "MQTTnet", "Ratio", "Bare socket");
         foreach ((bool confirmed, int size) in Throughput.PayloadSizes.Select(size => (false, size)).Append((true, 64)))
         {
             Func<IContender>[] contenders = [() => new ThisClient(), .. MqttNetClient.Settings(noDelay: true)];
@@ -32,8 +34,12 @@ internal static class Latency
             double[] medians = [.. samples.Select(times => times.Median() * 1000)];
             double theirs = Math.Min(medians[1], medians[2]);
             Report.Row(
-                confirmed ? "acknowledged" : "echoed to the handler", Report.Size(size), $"{medians[0]:F0}", $"{theirs:F0}",
-                $"{medians[0] / theirs:F2}", confirmed ? "" : $"{medians[3]:F0}");
+                confirmed ? "acknowledged" : "echoed to the handler",
+                Report.Size(size),
+                $"{medians[0]:F0}",
+                $"{theirs:F0}",
+                $"{medians[0] / theirs:F2}",
+                confirmed ? "" : $"{medians[3]:F0}");
         }
     }
 
@@ -41,27 +47,37 @@ internal static class Latency
     {
         await using BrokerProcess broker = await BrokerProcess.StartAsync();
         Report.Table("Through LocalBroker with write pacing on (milliseconds)", "Measure", "Client", "Median", "p99");
-        foreach ((string name, Func<IContender> create, int bursts)
-            in new (string, Func<IContender>, int)[] { ("this", () => new ThisClient(), 200), ("MQTTnet", () => new MqttNetClient(false, true), 20) })
+        (string, Func<IContender>, int)[] contenders =
+        [
+            ("this", () => new ThisClient(), 200),
+            ("MQTTnet", () => new MqttNetClient(fragments: false, noDelay: true), 20),
+        ];
+        foreach ((string name, Func<IContender> create, int bursts) in contenders)
         {
             await using IContender contender = create();
             await contender.ConnectAsync(broker.Port, broker.Key.Reveal());
-            List<double> acknowledgements = await TimeEachAsync(effort.Scale(300), () => contender.PublishConfirmedAsync(new byte[64], 1));
-            Report.Row("300 awaited acknowledgements", name, $"{acknowledgements.Median():F1}", $"{acknowledgements.Percentile(99):F1}");
+            List<double> acknowledgements = await TimeEachAsync(
+                effort.Scale(300), () => contender.PublishConfirmedAsync(new byte[64], 1));
+            ReportSpread("300 awaited acknowledgements", name, acknowledgements);
 
             await using var publisher = new ThisClient();
             await publisher.ConnectAsync(broker.Port, broker.Key.Reveal());
             var handled = new Tally();
             await contender.SubscribeAsync(handled);
-            Task BurstAsync() => handled.ExpectAsync(BurstLength, () => publisher.PublishAsync(new byte[64], BurstLength));
+            Task BurstAsync() => handled.ExpectAsync(
+                BurstLength, () => publisher.PublishAsync(new byte[64], BurstLength));
             await TimeEachAsync(effort.Scale(3), BurstAsync);
 
             // Uneven pauses, so that bursts meet the broker's bucket at different levels.
             var random = new Random(1);
-            List<double> tails = await TimeEachAsync(effort.Scale(bursts), BurstAsync, () => Task.Delay(random.Next(300)));
-            Report.Row($"Last of a {BurstLength}-message burst, {bursts} bursts", name, $"{tails.Median():F1}", $"{tails.Percentile(99):F1}");
+            List<double> tails = await TimeEachAsync(
+                effort.Scale(bursts), BurstAsync, () => Task.Delay(random.Next(300)));
+            ReportSpread($"Last of a {BurstLength}-message burst, {bursts} bursts", name, tails);
         }
     }
+
+    private static void ReportSpread(string measure, string client, List<double> times) =>
+        Report.Row(measure, client, $"{times.Median():F1}", $"{times.Percentile(99):F1}");
 
     private static async Task<List<double>> TripsAsync(IContender contender, byte[] payload, bool confirmed, int count)
     {
@@ -70,9 +86,9 @@ internal static class Latency
         await contender.ConnectAsync(peer.Port);
         var handled = new Tally();
         await contender.SubscribeAsync(handled);
-        return await TimeEachAsync(
-            count,
-            confirmed ? () => contender.PublishConfirmedAsync(payload, 1) : () => handled.ExpectAsync(1, () => contender.PublishAsync(payload, 1)));
+        if (confirmed)
+            return await TimeEachAsync(count, () => contender.PublishConfirmedAsync(payload, 1));
+        return await TimeEachAsync(count, () => handled.ExpectAsync(1, () => contender.PublishAsync(payload, 1)));
     }
 
     private static async Task<List<double>> TimeEachAsync(int count, Func<Task> action, Func<Task>? before = null)

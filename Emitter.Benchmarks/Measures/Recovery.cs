@@ -24,12 +24,19 @@ internal static class Recovery
         await client.ConnectAsync();
         string[] channels = [.. Enumerable.Range(0, count).Select(i => $"restore/d{i}")];
         int handled = 0;
-        TaskCompletionSource all = new(), lost = new();
-        await Task.WhenAll(
-            channels.Select(
-                channel =>
-                    client.SubscribeAsync(broker.Key, channel, message => _ = Interlocked.Increment(ref handled) == count && all.TrySetResult())));
-        client.StateChanged += (_, change) => _ = change.Cause is not null && lost.TrySetResult();
+        TaskCompletionSource all = new();
+        TaskCompletionSource lost = new();
+        void Count(Message message)
+        {
+            if (Interlocked.Increment(ref handled) == count)
+                all.TrySetResult();
+        }
+        await Task.WhenAll(channels.Select(channel => client.SubscribeAsync(broker.Key, channel, Count)));
+        client.StateChanged += (_, change) =>
+        {
+            if (change.Cause is not null)
+                lost.TrySetResult();
+        };
 
         long started = Stopwatch.GetTimestamp();
         proxy.Cut();
@@ -38,7 +45,9 @@ internal static class Recovery
             await client.PublishAsync(broker.Key, channel, "x");
         await all.Task.WaitAsync(Effort.Patience);
         Report.Row(
-            $"From a cut until each of {count:N0} subscriptions has had a message", $"{Stopwatch.GetElapsedTime(started).TotalSeconds:F2} s", "");
+            $"From a cut until each of {count:N0} subscriptions has had a message",
+            $"{Stopwatch.GetElapsedTime(started).TotalSeconds:F2} s",
+            "");
     }
 
     private static async Task DrainAsync(BrokerProcess broker, int count)
@@ -59,13 +68,16 @@ internal static class Recovery
             foreach (int[] batch in Enumerable.Range(0, count).Chunk(1000))
                 await Task.WhenAll(batch.Select(async _ => await outbox.EnqueueAsync("key", "outbox/d1", payload)));
 
-            long before = GC.GetTotalMemory(forceFullCollection: true), most = before, started = Stopwatch.GetTimestamp();
+            long before = GC.GetTotalMemory(forceFullCollection: true);
+            long most = before;
+            long started = Stopwatch.GetTimestamp();
             Task draining = handled.ExpectAsync(count, () => client.ConnectAsync());
             while (await Task.WhenAny(draining, Task.Delay(250)) != draining)
                 most = Math.Max(most, GC.GetTotalMemory(forceFullCollection: true));
             await draining;
             Report.Row(
-                $"An outbox of {count:N0} messages, until a subscriber has them all", $"{Stopwatch.GetElapsedTime(started).TotalSeconds:F2} s",
+                $"An outbox of {count:N0} messages, until a subscriber has them all",
+                $"{Stopwatch.GetElapsedTime(started).TotalSeconds:F2} s",
                 $"{(most - before) / 1048576.0:F1} MiB");
         }
         finally

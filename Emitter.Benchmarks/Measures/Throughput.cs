@@ -12,10 +12,14 @@ internal static class Throughput
     private delegate Task Round(IContender contender, BarePeer peer, Tally handled, byte[] payload, int count);
 
     public static Task PublishAsync(Effort effort) => CompareAsync(effort, "Publish, at most once",
-        (contender, peer, _, payload, count) => peer.Received.ExpectAsync(count, () => contender.PublishAsync(payload, count)));
+        (contender, peer, _, payload, count) => peer.Received.ExpectAsync(
+            count, () => contender.PublishAsync(payload, count)));
 
-    public static Task ConfirmedAsync(Effort effort) => CompareAsync(effort, $"Publish, at least once, {IContender.Window} in flight",
-        (contender, peer, _, payload, count) => peer.Received.ExpectAsync(count, () => contender.PublishConfirmedAsync(payload, count)));
+    public static Task ConfirmedAsync(Effort effort) => CompareAsync(
+        effort,
+        $"Publish, at least once, {IContender.Window} in flight",
+        (contender, peer, _, payload, count) => peer.Received.ExpectAsync(
+            count, () => contender.PublishConfirmedAsync(payload, count)));
 
     public static Task ReceiveAsync(Effort effort) => CompareAsync(effort, "Receive into a handler",
         (_, peer, handled, payload, count) => handled.ExpectAsync(count, () => peer.PourAsync(payload.Length, count)));
@@ -23,7 +27,8 @@ internal static class Throughput
     private static async Task CompareAsync(Effort effort, string title, Round round)
     {
         Report.Table(
-            $"{title} (messages a second)", "Payload", "This client", "Allocated each", "MQTTnet", "Ratio", "MQTTnet, Nagle on", "Ratio",
+            $"{title} (messages a second)",
+            "Payload", "This client", "Allocated each", "MQTTnet", "Ratio", "MQTTnet, Nagle on", "Ratio",
             "Bare socket");
         foreach (int size in PayloadSizes)
         {
@@ -37,8 +42,10 @@ internal static class Throughput
             double nagled = await BestAsync(MqttNetClient.Settings(noDelay: false));
             double bare = await BestAsync([() => new BareSocket()]);
             Report.Row(
-                Report.Size(size), $"{ours:N0}", $"{allocated:N1} B", $"{theirs:N0}", $"{ours / theirs:F1}x", $"{nagled:N0}",
-                $"{ours / nagled:F1}x", $"{bare:N0}");
+                Report.Size(size), $"{ours:N0}", $"{allocated:N1} B",
+                $"{theirs:N0}", $"{ours / theirs:F1}x",
+                $"{nagled:N0}", $"{ours / nagled:F1}x",
+                $"{bare:N0}");
 
             async Task<double> BestAsync(Func<IContender>[] settings)
             {
@@ -50,7 +57,8 @@ internal static class Throughput
         }
     }
 
-    private static async Task<(double Rate, double Allocated)> MeasureAsync(Effort effort, IContender contender, Round round, int size)
+    private static async Task<(double Rate, double Allocated)> MeasureAsync(
+        Effort effort, IContender contender, Round round, int size)
     {
         using var peer = new BarePeer();
         await using IContender owned = contender;
@@ -64,7 +72,8 @@ internal static class Throughput
         for (var warming = Stopwatch.StartNew(); warming.Elapsed < effort.RoundTime * 4;)
             count = Math.Max(100, (int)(count * Math.Min(4, effort.RoundTime / await TimeAsync(count))));
 
-        List<double> rates = [], allocations = [];
+        List<double> rates = [];
+        List<double> allocations = [];
         for (int i = 0; i < effort.Rounds; i++)
         {
             long before = GC.GetTotalAllocatedBytes(precise: true);

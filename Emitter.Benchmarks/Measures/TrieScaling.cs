@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using BenchmarkDotNet.Attributes;
 using BenchmarkDotNet.Columns;
 using BenchmarkDotNet.Configs;
 using BenchmarkDotNet.Diagnosers;
@@ -19,16 +18,23 @@ internal static class TrieScaling
     {
         Report.Table("The trie", "Measure", "Small", "With 100,000", "Ratio", "Allocated");
         (BenchmarkReport few, BenchmarkReport many) = Run<TrieMatch>(effort);
-        Report.Row("One match, against 100 subscriptions", $"{Time(few):F0} ns", $"{Time(many):F0} ns", $"{Time(many) / Time(few):F2}x",
+        Report.Row(
+            "One match, against 100 subscriptions",
+            $"{Time(few):F0} ns",
+            $"{Time(many):F0} ns",
+            $"{Time(many) / Time(few):F2}x",
             $"{many.GcStats.GetBytesAllocatedPerOperation(many.BenchmarkCase)} B");
 
-        // In turns, because a machine's speed can drift by more between two BenchmarkDotNet cases than this ratio's margin.
+        // In turns, because a machine's speed can drift more between two BenchmarkDotNet cases than this ratio allows.
         string[] filters = [.. Enumerable.Range(0, 100_000).Select(i => $"devices/d{i:D6}/")];
         List<(double Small, double Large)> rounds = [.. Enumerable.Range(0, effort.Rounds * 20)
             .Select(_ => (filters.Chunk(10_000).Average(Churn), Churn(filters)))
             .Skip(effort.Rounds * 8)];
-        (double small, double large) = (rounds.Select(round => round.Small).Median(), rounds.Select(round => round.Large).Median());
-        Report.Row("Adding and removing siblings, against 10,000", $"{small:F1} ms", $"{large:F1} ms", $"{large / small:F1}x", "");
+        double small = rounds.Select(round => round.Small).Median();
+        double large = rounds.Select(round => round.Large).Median();
+        Report.Row(
+            "Adding and removing siblings, against 10,000",
+            $"{small:F1} ms", $"{large:F1} ms", $"{large / small:F1}x", "");
         return Task.CompletedTask;
     }
 
@@ -40,7 +46,9 @@ internal static class TrieScaling
             trie.Add(filter, filter);
         foreach (string filter in filters)
             trie.Remove(filter, filter);
-        return trie.NodeCount == 0 ? Stopwatch.GetElapsedTime(started).TotalMilliseconds : throw new InvalidOperationException("Nodes were left.");
+        if (trie.NodeCount != 0)
+            throw new InvalidOperationException("Nodes were left.");
+        return Stopwatch.GetElapsedTime(started).TotalMilliseconds;
     }
 
     private static double Time(BenchmarkReport report) => report.ResultStatistics!.Median;
@@ -57,34 +65,5 @@ internal static class TrieScaling
         return BenchmarkRunner.Run<T>(config).Reports is [{ Success: true } few, { Success: true } many]
             ? (few, many)
             : throw new InvalidOperationException($"{typeof(T).Name} did not run. Is this a Release build?");
-    }
-}
-
-public class TrieMatch
-{
-    private readonly ReverseTrie<string> _trie = new(Matcher.Emitter);
-    private readonly List<string> _matches = [];
-    private string[] _channels = [];
-    private int _next;
-
-    [Params(100, 100_000)]
-    public int Subscriptions { get; set; }
-
-    /// <summary>Traffic goes round 100 channels, spread evenly over the subscriptions.</summary>
-    [GlobalSetup]
-    public void Fill()
-    {
-        _trie.Add("devices/+/temp/", "wildcard");
-        for (int i = 0; i < Subscriptions; i++)
-            _trie.Add($"devices/d{i:D6}/temp/", "exact");
-        _channels = [.. Enumerable.Range(0, 100).Select(i => $"devices/d{i * (Subscriptions / 100):D6}/temp/")];
-    }
-
-    [Benchmark]
-    public int Match()
-    {
-        _matches.Clear();
-        _trie.Match(_channels[_next = (_next + 1) % _channels.Length], _matches);
-        return _matches.Count == 2 ? 2 : throw new InvalidOperationException("A match was missed.");
     }
 }

@@ -5,7 +5,8 @@ using System.Net.Sockets;
 namespace Emitter.Benchmarks.Peers;
 
 /// <summary>
-/// The least that passes for a broker, for one connection: it counts and acknowledges publishes, and pours out messages on demand.
+/// The least that passes for a broker, for one connection: it counts and acknowledges publishes, and pours out
+/// messages on demand.
 /// </summary>
 internal sealed class BarePeer : PacketLoop, IDisposable
 {
@@ -35,7 +36,8 @@ internal sealed class BarePeer : PacketLoop, IDisposable
 
     public Task PourAsync(int payloadBytes, int count) =>
         Task.Factory.StartNew(
-            () => Wire.Pour(Wire.Channels, payloadBytes, confirmed: false, count, block => Write(block.Span)), TaskCreationOptions.LongRunning);
+            () => Wire.Pour(Wire.Channels, payloadBytes, confirmed: false, count, block => Write(block.Span)),
+            TaskCreationOptions.LongRunning);
 
     public void Dispose()
     {

@@ -3,7 +3,10 @@ using Emitter.Testing;
 
 namespace Emitter.Benchmarks.Peers;
 
-/// <summary>A LocalBroker with its default pacing, in a process of its own, so that its memory and collections are not the client's.</summary>
+/// <summary>
+/// A LocalBroker with its default pacing, in a process of its own, so that its memory and collections are not the
+/// client's.
+/// </summary>
 internal sealed class BrokerProcess(Process process, string endpoint, ChannelKey key) : IAsyncDisposable
 {
     public const string Argument = "--serve";
@@ -17,22 +20,24 @@ internal sealed class BrokerProcess(Process process, string endpoint, ChannelKey
 
     public static async Task<BrokerProcess> StartAsync()
     {
-        var start = new ProcessStartInfo(Environment.ProcessPath!) { RedirectStandardInput = true, RedirectStandardOutput = true };
+        var start = new ProcessStartInfo(Environment.ProcessPath!)
+        {
+            RedirectStandardInput = true,
+            RedirectStandardOutput = true,
+        };
         if (Path.GetFileNameWithoutExtension(start.FileName) == "dotnet")
             start.ArgumentList.Add(typeof(BrokerProcess).Assembly.Location);
         start.ArgumentList.Add(Argument);
         Process process = Process.Start(start)!;
         string[] line = (await process.StandardOutput.ReadLineAsync().WaitAsync(Effort.Patience))!.Split(' ');
-        await using var client = new EmitterClient(line[0]);
-        await client.ConnectAsync();
-        return new BrokerProcess(process, line[0], (await client.GenerateKeyAsync(line[1], "#", KeyAccess.ReadWrite | KeyAccess.StoreLoad)).Key);
+        return new BrokerProcess(process, endpoint: line[0], key: line[1]);
     }
 
     /// <summary>The child's side. It ends when its standard input does, so it cannot outlive its parent.</summary>
     public static async Task<int> ServeAsync()
     {
         await using LocalBroker broker = await LocalBroker.StartAsync();
-        Console.WriteLine($"{broker.Endpoint} {broker.MasterKey}");
+        Console.WriteLine($"{broker.Endpoint} {broker.CreateKey(permissions: "rwsl")}");
         await Task.Factory.StartNew(Console.In.ReadToEnd, TaskCreationOptions.LongRunning);
         return 0;
     }

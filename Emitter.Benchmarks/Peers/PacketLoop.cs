@@ -17,14 +17,13 @@ internal abstract class PacketLoop
         try
         {
             using Socket socket = open();
-            for (int end = 0, read; (read = socket.Receive(buffer.AsSpan(end))) > 0;)
+            int end = 0;
+            while (true)
             {
-                ReadOnlySpan<byte> rest = buffer.AsSpan(0, end + read);
-                while (Measure(rest) is (var start, var length) && start > 0 && start + length <= rest.Length)
-                {
-                    OnPacket(rest[0], rest.Slice(start, length));
-                    rest = rest[(start + length)..];
-                }
+                int read = socket.Receive(buffer.AsSpan(end));
+                if (read == 0)
+                    return;
+                ReadOnlySpan<byte> rest = HandleWholePackets(buffer.AsSpan(0, end + read));
                 rest.CopyTo(buffer);
                 end = rest.Length;
                 AfterRead();
@@ -33,6 +32,19 @@ internal abstract class PacketLoop
         catch (Exception error) when (error is SocketException or ObjectDisposedException)
         {
             // The other side has gone; a round that needed it times out.
+        }
+    }
+
+    /// <summary>Returns what is left: the beginning of the next packet.</summary>
+    private ReadOnlySpan<byte> HandleWholePackets(ReadOnlySpan<byte> bytes)
+    {
+        while (true)
+        {
+            (int start, int length) = Measure(bytes);
+            if (start == 0 || start + length > bytes.Length)
+                return bytes;
+            OnPacket(bytes[0], bytes.Slice(start, length));
+            bytes = bytes[(start + length)..];
         }
     }
 

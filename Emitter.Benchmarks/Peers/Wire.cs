@@ -9,7 +9,8 @@ internal static class Wire
     public const string Filter = "sensors/+/temp/";
 
     /// <summary>Messages go round these, so that no contender gains from seeing one channel only.</summary>
-    public static readonly string[] Channels = [.. Enumerable.Range(0, 128).Select(device => $"sensors/d{device}/temp/")];
+    public static readonly string[] Channels =
+        [.. Enumerable.Range(0, 128).Select(device => $"sensors/d{device}/temp/")];
 
     public static readonly string[] Topics = [.. Channels.Select(channel => $"{Key}/{channel}")];
 
@@ -23,7 +24,8 @@ internal static class Wire
     }
 
     /// <summary>Sends ready-made packets, in large writes.</summary>
-    public static void Pour(string[] topics, int payloadBytes, bool confirmed, int count, Action<ReadOnlyMemory<byte>> write)
+    public static void Pour(
+        string[] topics, int payloadBytes, bool confirmed, int count, Action<ReadOnlyMemory<byte>> write)
     {
         byte[][] packets = [.. Enumerable.Range(0, Math.Max(8, (256 * 1024) / (payloadBytes + 64))).Select(
             i => Publish(topics[i % topics.Length], new byte[payloadBytes], confirmed))];
