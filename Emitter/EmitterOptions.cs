@@ -41,7 +41,8 @@ public sealed record EmitterOptions
     public TimeSpan ConnectTimeout { get; init; } = TimeSpan.FromSeconds(10);
 
     /// <summary>
-    /// The limit on a call's wait for room, for the connection and for the broker's answer, together. Default 30 s.
+    /// How long a call waits for room, for the connection and for the broker's answer while the connection makes no
+    /// progress. Behind a line that moves, such as a long restore, it waits on. Default 30 s.
     /// </summary>
     public TimeSpan OperationTimeout { get; init; } = TimeSpan.FromSeconds(30);
 
@@ -78,7 +79,8 @@ public sealed record EmitterOptions
     public TimeSpan MaxReconnectDelay { get; init; } = TimeSpan.FromSeconds(10);
 
     /// <summary>
-    /// The broker's limit on a packet's remaining length. Larger ones are refused before they are sent. Default 65,536.
+    /// The broker's limit on a packet's remaining length. Larger ones are refused before they are sent. Default 65,536,
+    /// which no broker goes beyond: a higher value counts as that.
     /// </summary>
     public int MaxPacketSize { get; init; } = 65_536;
 

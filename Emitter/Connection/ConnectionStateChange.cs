@@ -14,6 +14,6 @@ public sealed record ConnectionStateChange(ConnectionState Previous, ConnectionS
     /// <summary>Why the connection was lost or could not be made; null if the application asked for this.</summary>
     public EmitterException? Cause { get; init; }
 
-    /// <summary>On a loss, how many at-most-once messages were written with no sign that the broker read them.</summary>
+    /// <summary>On a loss, how many at-most-once messages were written and never confirmed.</summary>
     public long UnconfirmedMessages { get; init; }
 }

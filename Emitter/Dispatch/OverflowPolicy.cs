@@ -10,7 +10,8 @@ public enum OverflowPolicy
     DropOldest,
 
     /// <summary>
-    /// Stop reading from the broker, which holds up every subscription of this client. While a call awaits an answer,
+    /// Stop reading from the broker, which holds up every subscription of this client, and in the end the clients
+    /// that publish to it. After 120 s the broker closes the connection, and the loss is reported. While a call waits,
     /// reading goes on for up to 64 MiB more, so that the handler itself can publish or make a request.
     /// </summary>
     PauseConnection,

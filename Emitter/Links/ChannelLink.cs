@@ -4,8 +4,9 @@ using Emitter.Links;
 namespace Emitter;
 
 /// <summary>
-/// A short name that stands for a key, a channel and options, which saves some 40 bytes a message. It is restored after a reconnect.
-/// The broker does not check the key when a link is made, so a bad one throws from the first publish.
+/// A short name that stands for a key, a channel and options, which saves some 40 bytes a message. It is restored
+/// after a reconnect. The broker does not check the key when a link is made, so a bad one throws from the first
+/// publish.
 /// </summary>
 public sealed class ChannelLink : IAsyncDisposable
 {

@@ -80,7 +80,8 @@ internal sealed class Link(
                 Operation operation = BindOperation(text);
                 operation.OnlyOn = session;
                 operation.Task.ContinueWith(
-                    ForgetBinding, CancellationToken.None, TaskContinuationOptions.OnlyOnFaulted, TaskScheduler.Default);
+                    ForgetBinding, CancellationToken.None, TaskContinuationOptions.OnlyOnFaulted,
+                    TaskScheduler.Default);
                 Bind(text, operation, CancellationToken.None);
             }
         }

@@ -5,7 +5,7 @@ internal enum Pressure
 {
     None,
 
-    /// <summary>Over its bound. Reading goes on only while a call waits, since the handler may be that caller.</summary>
+    /// <summary>Over its bound. Reading goes on only while a call waits, since that may be the handler's.</summary>
     Full,
 
     /// <summary>So far over that reading stops even for a waiting call.</summary>

@@ -1,6 +1,8 @@
 namespace Emitter.Protocol;
 
-/// <summary>Release v3.1 says <see cref="Topic"/> and sends text; later ones say <see cref="Channel"/> and send base64.</summary>
+/// <summary>
+/// Release v3.1 says <see cref="Topic"/> and sends text; later ones say <see cref="Channel"/> and send base64.
+/// </summary>
 internal sealed class StoredReply
 {
     public string? Id { get; set; }

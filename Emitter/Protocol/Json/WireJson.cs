@@ -5,7 +5,8 @@ using System.Text.Json.Serialization.Metadata;
 namespace Emitter.Protocol;
 
 [JsonSourceGenerationOptions(
-    PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase, DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingNull)]
+    PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,
+    DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingNull)]
 [JsonSerializable(typeof(KeygenRequest))]
 [JsonSerializable(typeof(KeybanRequest))]
 [JsonSerializable(typeof(PresenceRequest))]

@@ -9,7 +9,10 @@ public readonly struct ChannelKey : IEquatable<ChannelKey>
 {
     private readonly object? _value;
 
-    /// <summary>Wraps a key's text, ignoring white space and a byte-order mark around it. Its form is checked when it is used.</summary>
+    /// <summary>
+    /// Wraps a key's text, ignoring white space, quotes and a byte-order mark around it. Its form is checked when it
+    /// is used.
+    /// </summary>
     public ChannelKey(string text) => _value = KeyText.Trim(text);
 
     private ChannelKey(KeySource source) => _value = source;
@@ -31,8 +34,8 @@ public readonly struct ChannelKey : IEquatable<ChannelKey>
     public static bool operator !=(ChannelKey left, ChannelKey right) => !left.Equals(right);
 
     /// <summary>
-    /// A key that is renewed. The provider is asked at first use, after the broker refuses the key and at each reconnect,
-    /// one call at a time. The refused operation is retried once. Create the key once and reuse it.
+    /// A key that is renewed. The provider is asked at first use, after the broker refuses the key and at each
+    /// reconnect, one call at a time. The refused operation is retried once. Create the key once and reuse it.
     /// </summary>
     public static ChannelKey FromProvider(Func<CancellationToken, ValueTask<ChannelKey>> provider)
     {
@@ -41,9 +44,10 @@ public readonly struct ChannelKey : IEquatable<ChannelKey>
     }
 
     /// <summary>The key's text; for a renewable key, the provider's latest answer.</summary>
-    /// <exception cref="InvalidOperationException">The key is empty, or its provider has not been asked yet.</exception>
+    /// <exception cref="InvalidOperationException">The key is empty, or its provider was never asked.</exception>
     public string Reveal() => FixedText ?? Source?.Current
-        ?? throw new InvalidOperationException(IsRenewable ? "This key's provider has not been asked yet." : "This key is empty.");
+        ?? throw new InvalidOperationException(
+            IsRenewable ? "This key's provider has not been asked yet." : "This key is empty.");
 
     /// <summary>A placeholder that is safe to log.</summary>
     public override string ToString() => KeyText.Placeholder;

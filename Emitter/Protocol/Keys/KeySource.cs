@@ -1,6 +1,6 @@
 namespace Emitter.Protocol;
 
-/// <summary>What stands behind a renewable key: its provider, asked one call at a time, and the latest answer.</summary>
+/// <summary>A renewable key's provider, asked one call at a time, and the latest answer.</summary>
 internal sealed class KeySource(Func<CancellationToken, ValueTask<ChannelKey>> provider)
 {
     private static readonly AsyncLocal<bool> InsideProvider = new();
