@@ -69,6 +69,7 @@ internal sealed class Backlog(long maxBytes, SizeSuspicion suspicion)
                 return false;
             _waitingBytes += entry.Packet.Length + BytesPerWaiter;
             Append(_waiting, entry);
+            Publishes.KeepSpares();
         }
         return true;
     }

@@ -3,9 +3,7 @@ using Emitter.Protocol;
 
 namespace Emitter.Sending;
 
-/// <summary>
-/// Encoded at-most-once publishes, back to back in pooled chunks. Empty, it holds no memory. Not thread-safe.
-/// </summary>
+/// <summary>Encoded at-most-once publishes, back to back in pooled chunks. Not thread-safe.</summary>
 internal sealed class PacketFifo
 {
     public const int ChunkBytes = 128 * 1024;
@@ -15,6 +13,7 @@ internal sealed class PacketFifo
     private int _tailLength;
     private int _headOffset;
     private byte[]? _emptied;
+    private Stack<byte[]>? _spares;
 
     public long Bytes { get; private set; }
 
@@ -35,7 +34,7 @@ internal sealed class PacketFifo
         {
             if (_tailLength > 0)
                 _full.Enqueue(Tail);
-            _tail = ArrayPool<byte>.Shared.Rent(ChunkBytes);
+            _tail = _spares?.Count > 0 ? _spares.Pop() : ArrayPool<byte>.Shared.Rent(ChunkBytes);
             _tailLength = 0;
         }
         Span<byte> space = _tail.AsSpan(_tailLength, length);
@@ -91,10 +90,19 @@ internal sealed class PacketFifo
     /// <summary>Says that nobody reads the removed bytes any more.</summary>
     public void Release()
     {
-        if (_emptied is not null)
+        if (_emptied is null)
+            return;
+        if (_spares is null)
             ArrayPool<byte>.Shared.Return(_emptied);
+        else
+            _spares.Push(_emptied);
         _emptied = null;
     }
+
+    /// <summary>Keeps emptied chunks from now on: a full queue goes through more than the shared pool holds.</summary>
+    public void KeepSpares() => _spares ??= new Stack<byte[]>();
+
+    public void DropSpares() => _spares = null;
 
     public void ReplaceKey(ReadOnlySpan<byte> oldKey, ReadOnlySpan<byte> newKey)
     {

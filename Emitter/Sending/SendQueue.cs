@@ -297,6 +297,7 @@ internal sealed class SendQueue : IDisposable
         _sweeper?.Dispose();
         _sweeper = null;
         Pool.Clear();
+        _backlog.Publishes.DropSpares();
     }
 
     private IEnumerable<QueueEntry> Written() => _attached?.Flight.Entries ?? [];
