@@ -48,6 +48,27 @@ public class SlowLinkTests
     }
 
     [Test]
+    [Platform("Linux", Reason = "Other systems do not tell what the peer has acknowledged.")]
+    public async Task A_link_that_slows_down_suddenly_is_not_taken_for_a_frozen_one()
+    {
+        var clock = new Clock();
+        await using Rig rig = await Rig.StartLocalAsync(new() { FlushRate = int.MaxValue });
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
+            options => options with { TimeProvider = clock });
+        for (int i = 0; i < 200; i++)
+            await client.PublishAsync(rig.Key, rig.Root, new byte[30_000]);
+        Messages got = await ListenAsync(rig, client);
+        proxy.BytesPerSecondToBroker = 100_000;
+
+        // After the flood above, no ping stands among these. The system takes them all at once.
+        foreach (string text in Numbers.From(0, 120))
+            await client.PublishAsync(rig.Key, rig.Root, text.PadLeft(1000));
+        await PassTimeAsync(clock, got, 120, messagesPerSecond: 2);
+
+        Assert.That((client.State, proxy.AcceptedCount), Is.EqualTo((ConnectionState.Connected, 1)));
+    }
+
+    [Test]
     public async Task A_socket_that_is_given_up_sends_nothing_more()
     {
         var clock = new Clock();
@@ -71,7 +92,7 @@ public class SlowLinkTests
     // Also has the key accepted, so that at-most-once publishes draw no answer.
     private static async Task<Messages> ListenAsync(Rig rig, EmitterClient publisher)
     {
-        await publisher.PublishAsync(rig.Key, rig.Root, "first");
+        await publisher.PublishAsync(rig.Key, rig.Root, "first", Rig.Confirmed);
         Messages got = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
         return got;
