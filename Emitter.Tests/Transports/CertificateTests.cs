@@ -115,6 +115,21 @@ public class CertificateTests
     }
 
     [Test]
+    public async Task A_client_certificate_that_has_expired_by_a_reconnect_raises_an_error(
+        [ValueSource(nameof(Schemes))] string scheme)
+    {
+        await using MockServer gateway = Gateway(_pki.Server(checksClient: true));
+        ClientIdentity valid = _pki.Identity("device");
+        ClientIdentity expired = _pki.Identity("device", -3, -2);
+        int asked = 0;
+        TlsOptions tls = _pki.Trusting with { ClientIdentityProvider = _ => new(++asked == 1 ? valid : expired) };
+
+        EmitterException error = await Dial.ReconnectFailureAsync(Options(scheme, gateway, tls), _broker);
+
+        Assert.That(error.Message, Does.Contain("client certificate expired on"));
+    }
+
+    [Test]
     public void A_file_that_cannot_serve_says_why()
     {
         X509Certificate2 device = _pki.Issue("device");

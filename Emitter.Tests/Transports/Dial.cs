@@ -36,6 +36,17 @@ internal static class Dial
             change => change is { Previous: ConnectionState.Reconnecting, State: ConnectionState.Connected });
     }
 
+    /// <summary>Connects, loses the connection, and gives the first error that reconnecting raises.</summary>
+    public static async Task<EmitterException> ReconnectFailureAsync(EmitterOptions options, LocalBroker broker)
+    {
+        await using var client = new EmitterClient(options);
+        Recorder<EmitterException> errors = new();
+        client.Error += (_, error) => errors.Add(error);
+        await client.ConnectAsync();
+        broker.DropConnections();
+        return (await errors.WaitAsync(1))[0];
+    }
+
     /// <summary>On a frozen clock, so that only a prompt failure can end the call.</summary>
     public static async Task<EmitterException> FailureAsync(EmitterOptions options)
     {

@@ -55,7 +55,7 @@ public class GatewayTests
             QueryProvider = _ => new(Pair("token", Secret)),
         };
 
-        EmitterException error = await Dial.FailureAsync(Dial.Options($"ws://127.0.0.1:{gateway.Port}", null, webSocket));
+        EmitterException error = await FailureAsync($"ws://127.0.0.1:{gateway.Port}", webSocket);
 
         Assert.That(error.Message, Does.Contain($"HTTP {status}").And.Contain(advice));
         Assert.That(error.ToString(), Does.Not.Contain(Secret));
@@ -67,7 +67,7 @@ public class GatewayTests
         using Socket closed = Dial.ClosedPort();
         var webSocket = new WebSocketOptions { HeadersProvider = _ => new(Pair("X-Token", $"{Secret}\r\nMore: 1")) };
 
-        EmitterException error = await Dial.FailureAsync(Dial.Options($"ws://{closed.LocalEndPoint}", null, webSocket));
+        EmitterException error = await FailureAsync($"ws://{closed.LocalEndPoint}", webSocket);
 
         Assert.That(error.ToString(), Does.Contain("'X-Token'").And.Not.Contain(Secret));
     }
@@ -81,7 +81,8 @@ public class GatewayTests
         EmitterOptions options = Dial.Options($"wss://{closed.LocalEndPoint}");
         options = name switch
         {
-            "Tls.ClientIdentityProvider" => options with { Tls = new() { ClientIdentityProvider = Fail<ClientIdentity> } },
+            "Tls.ClientIdentityProvider" =>
+                options with { Tls = new() { ClientIdentityProvider = Fail<ClientIdentity> } },
             "WebSocket.HeadersProvider" => options with { WebSocket = new() { HeadersProvider = FailPairs } },
             _ => options with { WebSocket = new() { QueryProvider = FailPairs } },
         };
@@ -94,7 +95,8 @@ public class GatewayTests
         EmitterException error = await failing;
 
         Assert.That(error.Kind, Is.EqualTo(EmitterErrorKind.ProviderFailed));
-        Assert.That(error.Message, Does.Contain(name + (hangs ? " did not answer" : " failed")).And.Not.Contain(Secret));
+        Assert.That(error.Message, Does.Contain(name + (hangs ? " did not answer" : " failed")));
+        Assert.That(error.Message, Does.Not.Contain(Secret));
 
         ValueTask<IReadOnlyDictionary<string, string>> FailPairs(CancellationToken token) =>
             Fail<IReadOnlyDictionary<string, string>>(token);
@@ -126,7 +128,29 @@ public class GatewayTests
         }
 
         EmitterOptions Through(string credentials) => Dial.Options(
-            $"ws://127.0.0.1:{broker.Port}", null, new() { Proxy = new($"http://{credentials}127.0.0.1:{proxy.Port}") });
+            $"ws://127.0.0.1:{broker.Port}",
+            webSocket: new() { Proxy = new($"http://{credentials}127.0.0.1:{proxy.Port}") });
+    }
+
+    [Test]
+    public async Task A_proxy_that_refuses_a_reconnect_raises_an_error()
+    {
+        await using LocalBroker broker = await LocalBroker.StartAsync();
+        int tunnels = 0;
+        await using var proxy = new MockServer(async stream =>
+        {
+            await MockServer.ReadHeadAsync(stream);
+            bool isFirst = Interlocked.Increment(ref tunnels) == 1;
+            await MockServer.AnswerAsync(stream, isFirst ? 200 : 407);
+            if (isFirst)
+                await MockServer.ForwardAsync(stream, broker.Port);
+        });
+        var webSocket = new WebSocketOptions { Proxy = new($"http://127.0.0.1:{proxy.Port}") };
+        EmitterOptions options = Dial.Options($"ws://127.0.0.1:{broker.Port}", webSocket: webSocket);
+
+        EmitterException error = await Dial.ReconnectFailureAsync(options, broker);
+
+        Assert.That(error.Message, Does.Contain("HTTP 407"));
     }
 
     [Test]
@@ -136,7 +160,7 @@ public class GatewayTests
         using Socket closed = Dial.ClosedPort();
         var webSocket = new WebSocketOptions { Proxy = new($"{kind}://me:{Secret}@{closed.LocalEndPoint}") };
 
-        EmitterException error = await Dial.FailureAsync(Dial.Options($"ws://127.0.0.1:{broker.Port}", null, webSocket));
+        EmitterException error = await FailureAsync($"ws://127.0.0.1:{broker.Port}", webSocket);
 
         Assert.That(error.Message, Does.Contain($"the proxy {closed.LocalEndPoint} could not be reached"));
         Assert.That(error.ToString(), Does.Not.Contain(Secret).And.Not.Contain("Is the broker running"));
@@ -151,7 +175,7 @@ public class GatewayTests
         var webSocket = new WebSocketOptions { Proxy = new($"http://{closed.LocalEndPoint}") };
 
         await Dial.SucceedsAsync(Dial.Options(broker.Endpoint, null, webSocket) with { LoggerFactory = log });
-        EmitterException error = await Dial.FailureAsync(Dial.Options($"{closed.LocalEndPoint}", null, webSocket));
+        EmitterException error = await FailureAsync($"{closed.LocalEndPoint}", webSocket);
 
         LogLine warning = log.Items.Single(line => line.Level == LogLevel.Warning);
         Assert.That(warning.Text, Does.Contain($"{broker.Endpoint} is reached without the proxy"));
@@ -175,6 +199,9 @@ public class GatewayTests
 
         Assert.That(error.Message, Does.Contain($"use ws{secure}://"));
     }
+
+    private static Task<EmitterException> FailureAsync(string endpoint, WebSocketOptions webSocket) =>
+        Dial.FailureAsync(Dial.Options(endpoint, webSocket: webSocket));
 
     private static Dictionary<string, string> Pair(string name, string value) => new() { [name] = value };
 }

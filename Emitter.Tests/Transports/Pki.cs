@@ -28,9 +28,9 @@ internal sealed class Pki
         new(Issue(name, fromDay, untilDay), [Intermediate]);
 
     /// <summary>For a server that sends no intermediate, and knows only the root when it checks a client.</summary>
-    public SslServerAuthenticationOptions Server(X509Certificate2 certificate = null, bool checksClient = false) => new()
+    public SslServerAuthenticationOptions Server(X509Certificate2 own = null, bool checksClient = false) => new()
     {
-        ServerCertificateContext = SslStreamCertificateContext.Create(certificate ?? Issue("localhost"), null, true),
+        ServerCertificateContext = SslStreamCertificateContext.Create(own ?? Issue("localhost"), null, offline: true),
         ClientCertificateRequired = checksClient,
         CertificateChainPolicy = new X509ChainPolicy
         {

@@ -52,10 +52,11 @@ public class SocketTests
 
         await backlog.LetPeerReadAsync();
         await Wait.UntilAsync(() => backlog.Transport.GetSendProgress() is { HasBacklog: false });
+        SendProgress? after = backlog.Transport.GetSendProgress();
 
         Assert.That(before?.HasBacklog, Is.True);
         Assert.That(before?.AcknowledgedBytes, Is.LessThan(WrittenBytes / 2));
-        Assert.That(backlog.Transport.GetSendProgress()?.AcknowledgedBytes, Is.InRange(WrittenBytes, WrittenBytes + 4096));
+        Assert.That(after?.AcknowledgedBytes, Is.InRange(WrittenBytes, WrittenBytes + 4096));
     }
 
     [Test]
@@ -78,6 +79,20 @@ public class SocketTests
         Assert.That(stream.Socket.RemoteEndPoint, Is.EqualTo(new IPEndPoint(IPAddress.Loopback, second.Port)));
     }
 
+    [Test]
+    public async Task An_address_that_accepts_and_then_fails_is_tried_last_the_next_time()
+    {
+        await using var hangsUp = new MockServer(_ => Task.CompletedTask);
+        var endpoint = Endpoint.Parse($"ws://127.0.0.1:{hangsUp.Port}", "endpoint");
+        var connector = new Connector(endpoint, new(null, null, Wait.Limit));
+        IPAddress other = IPAddress.Parse("127.0.0.2");
+
+        Exception error = await Wait.FailureAsync<WebSocketException>(() => connector.ConnectAsync(default));
+        connector.Fail(error, hasTimedOut: false);
+
+        Assert.That(endpoint.InDialOrder([IPAddress.Loopback, other]), Is.EqualTo([other, IPAddress.Loopback]));
+    }
+
     /// <summary>A transport that has written more than its peer, which does not read yet, has room for.</summary>
     private sealed class Backlog : IAsyncDisposable
     {
@@ -91,9 +106,11 @@ public class SocketTests
         {
             var backlog = new Backlog();
             Pki pki = scheme is "mqtts" or "wss" ? new() : null;
-            backlog._peer = new MockServer(stream => backlog.ServeAsync(stream, scheme is "ws" or "wss"), pki?.Server());
+            bool isWebSocket = scheme is "ws" or "wss";
+            backlog._peer = new MockServer(stream => backlog.ServeAsync(stream, isWebSocket), pki?.Server());
             var endpoint = Endpoint.Parse($"{scheme}://localhost:{backlog._peer.Port}", nameof(scheme));
-            backlog.Transport = await new Connector(endpoint, new(pki?.Trusting, null, Wait.Limit)).ConnectAsync(default);
+            var connector = new Connector(endpoint, new(pki?.Trusting, null, Wait.Limit));
+            backlog.Transport = await connector.ConnectAsync(default);
             await backlog.Transport.ReadAsync(new byte[1], default);
             await backlog.Transport.WriteAsync(new byte[WrittenBytes], default).AsTask().WaitAsync(Wait.Limit);
             return backlog;
@@ -115,7 +132,10 @@ public class SocketTests
         private async Task ServeAsync(Stream stream, bool isWebSocket)
         {
             if (isWebSocket)
-                stream = WebSocketStream.Create(await MockServer.AcceptWebSocketAsync(stream), WebSocketMessageType.Binary);
+            {
+                WebSocket webSocket = await MockServer.AcceptWebSocketAsync(stream);
+                stream = WebSocketStream.Create(webSocket, WebSocketMessageType.Binary);
+            }
             await stream.WriteAsync(new byte[1]);
             await _mayRead.Task;
 

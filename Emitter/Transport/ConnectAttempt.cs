@@ -3,7 +3,7 @@ using System.Net;
 namespace Emitter.Transport;
 
 /// <summary>How far one attempt to connect has got, which is what a failure is explained from.</summary>
-internal sealed class ConnectAttempt(int addressRotation)
+internal sealed class ConnectAttempt(Endpoint endpoint)
 {
     /// <summary>The latest socket, or null while none is connected.</summary>
     public TcpStream? Tcp { get; private set; }
@@ -20,13 +20,15 @@ internal sealed class ConnectAttempt(int addressRotation)
     /// <summary>The status with which the server refused the WebSocket upgrade.</summary>
     public HttpStatusCode? UpgradeStatus { get; set; }
 
+    /// <summary>Whether the transport opened, so that a failure came in the MQTT handshake.</summary>
+    public bool WasOpen { get; set; }
+
     public async Task<TcpStream> DialAsync(string host, int port, CancellationToken cancellationToken)
     {
         Tcp = null;
         IPAddress[] addresses = await TcpDialer.ResolveAsync(host, cancellationToken).ConfigureAwait(false);
-        int first = addressRotation % Math.Max(addresses.Length, 1);
-        IEnumerable<IPAddress> rotated = addresses.Skip(first).Concat(addresses.Take(first));
-        Tcp = await TcpDialer.ConnectAsync(rotated, port, cancellationToken).ConfigureAwait(false);
+        IEnumerable<IPAddress> inOrder = endpoint.InDialOrder(addresses);
+        Tcp = await TcpDialer.ConnectAsync(inOrder, port, cancellationToken).ConfigureAwait(false);
         return Tcp;
     }
 }

@@ -1,27 +1,34 @@
 using System.Net;
 using System.Net.Sockets;
+using System.Security.Authentication;
 
 namespace Emitter.Transport;
 
-/// <summary>Names the cause of a failed attempt, in words that follow "Could not connect to the endpoint:".</summary>
+/// <summary>Names the cause of a failed attempt, from how far it got.</summary>
 internal sealed class ConnectFailure(Endpoint endpoint, TransportSettings settings, ConnectAttempt attempt)
 {
     private string PlainScheme => endpoint.IsWebSocket ? "ws://" : "mqtt://";
 
     private string SecureScheme => endpoint.IsWebSocket ? "wss://" : "mqtts://";
 
-    public string Explain(Exception error, bool wasOpen)
+    public EmitterException ToException(Exception error)
     {
-        string cause = FindCause(error, wasOpen);
-        return !endpoint.IsWebSocket && settings.WebSocket?.Proxy is not null
-            ? $"{cause} WebSocket.Proxy was not used: it applies only to ws:// and wss://."
-            : cause;
+        string message = $"Could not connect to {endpoint}: {FindCause(error)}";
+        if (!endpoint.IsWebSocket && settings.WebSocket?.Proxy is not null)
+            message += " WebSocket.Proxy was not used: it applies only to ws:// and wss://.";
+
+        // Many servers refuse a client certificate by hanging up, which must not pass for an ordinary outage.
+        Exception root = error.GetBaseException();
+        bool isHangUp = root is IOException or SocketException;
+        if (isHangUp && attempt.Tls is { HasSeenServer: true, ClientFault: not null })
+            error = new AuthenticationException(root.Message);
+        return new EmitterException(EmitterErrorKind.ConnectionFailed, message, error);
     }
 
-    private string FindCause(Exception error, bool wasOpen)
+    private string FindCause(Exception error)
     {
         if (OperatingSystem.IsBrowser())
-            return ExplainInBrowser(error, wasOpen);
+            return ExplainInBrowser(error);
         if (attempt.Tcp is null)
             return attempt.Proxy is null ? ExplainUnreachedHost(error) : ExplainUnreachedProxy(error);
         if (attempt.Tls?.ServerFault is { } serverFault)
@@ -30,12 +37,12 @@ internal sealed class ConnectFailure(Endpoint endpoint, TransportSettings settin
             return $"the proxy {attempt.Proxy} answered {Describe(proxyStatus)}. {AdviseOnProxy(proxyStatus)}";
         if (attempt.UpgradeStatus is { } status)
             return $"the server refused the WebSocket upgrade with {Describe(status)}. {AdviseOnUpgrade(status)}";
-        if (wasOpen && error is InvalidDataException && !endpoint.IsWebSocket)
+        if (attempt.WasOpen && error is InvalidDataException && !endpoint.IsWebSocket)
             return $"{Describe(error)}. {AdviseOnOtherProtocol()}";
-        return $"{Describe(error)}. {AdviseOnBreak(wasOpen)}";
+        return $"{Describe(error)}. {AdviseOnBreak()}";
     }
 
-    private string ExplainInBrowser(Exception error, bool wasOpen) => wasOpen || error is OperationCanceledException
+    private string ExplainInBrowser(Exception error) => attempt.WasOpen || error is OperationCanceledException
         ? $"{Describe(error)}. Check that an Emitter broker listens there."
         : "the browser could not open the WebSocket, and says why only in its console. The broker may be down, "
             + "its certificate untrusted, or the upgrade refused. A page from https:// can use only wss://.";
@@ -88,12 +95,12 @@ internal sealed class ConnectFailure(Endpoint endpoint, TransportSettings settin
         ? "If a web server is in front of the broker, use wss://."
         : "If a web server is in front of the broker, use ws://. If the port expects TLS, use mqtts:// or wss://.";
 
-    private string AdviseOnBreak(bool wasOpen)
+    private string AdviseOnBreak()
     {
         if (attempt.Tls is { HasSeenServer: true } tls)
         {
-            return tls.ClientFault
-                ?? "The port speaks TLS, but no broker answered: check what is behind it, and the endpoint's scheme.";
+            const string NoBroker = "The port speaks TLS, but no broker answered: check that one runs behind it.";
+            return tls.ClientFault is null ? NoBroker : $"{NoBroker} {tls.ClientFault}";
         }
 
         string advice = endpoint.IsSecure
@@ -101,12 +108,14 @@ internal sealed class ConnectFailure(Endpoint endpoint, TransportSettings settin
             : $"If the port expects TLS, use {SecureScheme}; otherwise check that an Emitter broker listens there.";
         if (attempt.Tls?.ClientFault is { } clientFault)
             advice = $"{advice} {clientFault}";
-        return attempt.Proxy is null || wasOpen ? advice : $"The fault may be the proxy {attempt.Proxy}'s. {advice}";
+        bool mayBeProxy = attempt.Proxy is not null && !attempt.WasOpen;
+        return mayBeProxy ? $"The proxy {attempt.Proxy} may be at fault. {advice}" : advice;
     }
 
     private string Describe(Exception error) => SocketErrorOf(error) switch
     {
-        _ when error is OperationCanceledException => $"there was no answer within {settings.ConnectTimeout.Describe()}",
+        _ when error is OperationCanceledException =>
+            $"there was no answer within {settings.ConnectTimeout.Describe()}",
         SocketError.ConnectionRefused => "the connection was refused",
         SocketError.HostNotFound or SocketError.NoData or SocketError.TryAgain => "the host name could not be resolved",
         SocketError.HostUnreachable or SocketError.NetworkUnreachable => "the host cannot be reached",

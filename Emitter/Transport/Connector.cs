@@ -9,7 +9,7 @@ namespace Emitter.Transport;
 /// </remarks>
 internal sealed class Connector(Endpoint endpoint, TransportSettings settings)
 {
-    private readonly ConnectAttempt _attempt = new(endpoint.AddressRotation);
+    private readonly ConnectAttempt _attempt = new(endpoint);
 
     public async Task<ITransport> ConnectAsync(CancellationToken cancellationToken)
     {
@@ -20,7 +20,9 @@ internal sealed class Connector(Endpoint endpoint, TransportSettings settings)
             Task<ITransport> opening = endpoint.IsWebSocket
                 ? new WebSocketDialer(endpoint, settings, _attempt).OpenAsync(cancellationToken)
                 : OpenStreamAsync(cancellationToken);
-            return await opening.ConfigureAwait(false);
+            ITransport transport = await opening.ConfigureAwait(false);
+            _attempt.WasOpen = true;
+            return transport;
         }
         catch
         {
@@ -29,14 +31,15 @@ internal sealed class Connector(Endpoint endpoint, TransportSettings settings)
         }
     }
 
-    /// <summary>Says why the attempt failed. The next one avoids an address that accepted and then failed.</summary>
-    /// <param name="error">What the attempt ended with; an <see cref="OperationCanceledException"/> is a timeout.</param>
-    /// <param name="wasOpen">Whether the transport was open, and the failure came in the MQTT handshake.</param>
-    public string Explain(Exception error, bool wasOpen)
+    /// <summary>Ends the attempt as failed, and gives the error that names the cause.</summary>
+    /// <param name="error">What <see cref="ConnectAsync"/>, or the MQTT handshake after it, ended with.</param>
+    /// <param name="hasTimedOut">Whether the attempt's time had run out.</param>
+    public EmitterException Fail(Exception error, bool hasTimedOut)
     {
         if (_attempt.Tcp is not null)
             endpoint.StartAtNextAddress();
-        return new ConnectFailure(endpoint, settings, _attempt).Explain(error, wasOpen);
+        return new ConnectFailure(endpoint, settings, _attempt)
+            .ToException(hasTimedOut ? new OperationCanceledException() : error);
     }
 
     private async Task<ITransport> OpenStreamAsync(CancellationToken cancellationToken)

@@ -12,7 +12,7 @@ internal sealed class Endpoint
     private const string Example = "such as 'mqtt://localhost:8080'";
 
     private readonly Uri _uri;
-    private int _addressRotation;
+    private uint _firstAddress;
 
     private Endpoint(Uri uri, bool isWebSocket, bool isSecure)
     {
@@ -36,9 +36,6 @@ internal sealed class Endpoint
     public int Port { get; }
 
     public string WebSocketUrl => $"{this}{_uri.PathAndQuery}";
-
-    /// <summary>How many of the host's addresses move from the front of the list to its end before dialing.</summary>
-    public int AddressRotation => Volatile.Read(ref _addressRotation) & int.MaxValue;
 
     public static Endpoint Parse(string? endpoint, string parameter)
     {
@@ -67,7 +64,14 @@ internal sealed class Endpoint
         return new Endpoint(uri, isWebSocket, isSecure);
     }
 
-    public void StartAtNextAddress() => Interlocked.Increment(ref _addressRotation);
+    public IEnumerable<IPAddress> InDialOrder(IPAddress[] addresses)
+    {
+        int first = (int)(Volatile.Read(ref _firstAddress) % Math.Max(addresses.Length, 1));
+        return addresses.Skip(first).Concat(addresses.Take(first));
+    }
+
+    /// <summary>A frozen node still accepts connections, so it would win every race of its host's addresses.</summary>
+    public void StartAtNextAddress() => Interlocked.Increment(ref _firstAddress);
 
     public override string ToString() => Display;
 

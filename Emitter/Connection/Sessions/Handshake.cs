@@ -67,10 +67,7 @@ internal static class Handshake
             stop.ThrowIfCancellationRequested();
             if (error is EmitterException)
                 throw;
-            Exception cause = timeout.IsCancellationRequested ? new OperationCanceledException() : error;
-            string reason = connector.Explain(cause, wasOpen: transport is not null);
-            throw new EmitterException(
-                EmitterErrorKind.ConnectionFailed, $"Could not connect to {endpoint}: {reason}", error);
+            throw connector.Fail(error, hasTimedOut: timeout.IsCancellationRequested);
         }
     }
 

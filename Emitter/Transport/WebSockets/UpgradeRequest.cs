@@ -24,7 +24,10 @@ internal static class UpgradeRequest
     }
 
     public static async Task SetHeadersAsync(
-        ClientWebSocketOptions request, Endpoint endpoint, TransportSettings settings, CancellationToken cancellationToken)
+        ClientWebSocketOptions request,
+        Endpoint endpoint,
+        TransportSettings settings,
+        CancellationToken cancellationToken)
     {
         IReadOnlyDictionary<string, string>? provided = await ConnectProviders
             .AskAsync(settings.WebSocket?.HeadersProvider, "WebSocket.HeadersProvider", settings, cancellationToken)

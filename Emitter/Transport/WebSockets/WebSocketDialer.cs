@@ -45,7 +45,7 @@ internal sealed class WebSocketDialer(Endpoint endpoint, TransportSettings setti
         {
             // The original may quote the system proxy's address with its password.
             attempt.ProxyStatus = StatusOf(tunnel);
-            throw new IOException("the proxy did not open a tunnel");
+            throw new HttpRequestException(tunnel.HttpRequestError, "The proxy did not open a tunnel.");
         }
         catch (WebSocketException) when (webSocket.HttpStatusCode is not (0 or HttpStatusCode.SwitchingProtocols))
         {
