@@ -86,9 +86,9 @@ public class ConcurrencyTests
     {
         await using Rig rig = await Rig.StartAsync();
 
-        Exception none = await Wait.FailureAsync<ArgumentException>(
+        ArgumentException none = await Wait.FailureAsync<ArgumentException>(
             () => rig.Admin.SubscribeAsync(rig.Key, rig.Below, _ => { }, new SubscribeOptions { MaxConcurrency = 0 }));
-        Exception stream = await Wait.FailureAsync<ArgumentException>(
+        ArgumentException stream = await Wait.FailureAsync<ArgumentException>(
             () => rig.Admin.SubscribeAsync(rig.Key, rig.Below, new SubscribeOptions { MaxConcurrency = 2 }));
 
         Assert.That(none.Message, Does.Contain("MaxConcurrency must be at least 1"));

@@ -32,7 +32,7 @@ public class JsonOptionsTests
             PropertyNamingPolicy = JsonNamingPolicy.SnakeCaseLower,
             Converters = { new JsonStringEnumConverter() },
         };
-        IEmitterClient client = await rig.ConnectAsync(options => options with { JsonSerializerOptions = json });
+        EmitterClient client = await rig.ConnectAsync(options => options with { JsonSerializerOptions = json });
         Messages raw = new();
         Recorder<Message<Pump>> typed = new();
         await client.SubscribeAsync(rig.Key, rig.Root + "a", raw.Add);

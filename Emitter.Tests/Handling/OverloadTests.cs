@@ -1,3 +1,4 @@
+using System.Reflection;
 using Microsoft.CodeAnalysis;
 using Microsoft.CodeAnalysis.CSharp;
 using Microsoft.CodeAnalysis.CSharp.Syntax;
@@ -10,9 +11,8 @@ public class OverloadTests
 {
     private const string Scope = """
         #nullable enable
-        #pragma warning disable CS1998, CS8019
+        #pragma warning disable CS1998
         using System;
-        using System.Collections.Concurrent;
         using System.Text.Json.Serialization.Metadata;
         using System.Threading;
         using System.Threading.Tasks;
@@ -115,13 +115,11 @@ public class OverloadTests
         ("RespondJsonAsync(key, \"a\", async (m, token) => 1, type, type)", "token ValueTask"),
     ];
 
+    private static readonly string[] Assemblies =
+        ["System.Private.CoreLib", "System.Runtime", "System.ObjectModel", "System.Text.Json", "Emitter"];
+
     private static readonly MetadataReference[] References =
-    [
-        .. ((string)AppContext.GetData("TRUSTED_PLATFORM_ASSEMBLIES")).Split(Path.PathSeparator)
-            .Where(path => Path.GetFileName(path).StartsWith("System.", StringComparison.Ordinal))
-            .Append(typeof(EmitterClient).Assembly.Location)
-            .Select(path => MetadataReference.CreateFromFile(path)),
-    ];
+        [.. Assemblies.Select(name => MetadataReference.CreateFromFile(Assembly.Load(name).Location))];
 
     [Test]
     public void Every_handler_form_compiles_and_one_that_returns_a_task_is_awaited(
