@@ -1,4 +1,5 @@
 using Emitter.Outbox.Storage;
+using Emitter.Sending;
 
 namespace Emitter.Outbox.Sending;
 
@@ -11,10 +12,7 @@ internal sealed class Sender(
     private const int TooManyRequests = 429;
 
     private readonly TimeProvider _time = client.Options.TimeProvider;
-
-    // The client times calls out one by one, which could let a later message leave without an earlier one. So a batch
-    // gives up first, as a whole.
-    private readonly TimeSpan _deadline = client.Options.OperationTimeout * 0.8;
+    private readonly SendQueue _queue = client.Core.Connection.Queue;
 
     /// <summary>
     /// Sends with each key's present text. The client does not retry those, so it cannot reorder them.
@@ -35,10 +33,12 @@ internal sealed class Sender(
         var result = new BatchResult();
         Dictionary<NamedKey, string?> texts = [];
         long started = _time.GetTimestamp();
+        using var deadline = new BatchDeadline(_queue, client.Options);
+        if (!renew)
+            deadline.Start();
 
         // What the client kept through an outage would leave with a stale ttl, so a lost connection takes the batch
         // back, newest message first.
-        using var deadline = new CancellationTokenSource(renew ? Timeout.InfiniteTimeSpan : _deadline, _time);
         using var giveUp = CancellationTokenSource.CreateLinkedTokenSource(connection, deadline.Token);
         List<(QueuedMessage Message, NamedKey Key, Task Answer)> sent = new(messages.Count);
         foreach (QueuedMessage message in messages)
@@ -62,9 +62,6 @@ internal sealed class Sender(
 
         foreach ((QueuedMessage message, NamedKey key, Task answer) in sent)
         {
-            // The deadline is for the next answer, so a slow link that makes progress is not given up.
-            if (!renew && !answer.IsCompleted)
-                deadline.CancelAfter(_deadline);
             await answer.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             EmitterException? verdict = VerdictOf(answer);
             if (answer.IsCompletedSuccessfully)
@@ -82,7 +79,8 @@ internal sealed class Sender(
             }
             else if (result.Failure is null || !giveUp.IsCancellationRequested)
             {
-                result.NoteFailed(message, Explain(answer.Exception?.InnerException, deadline.IsCancellationRequested));
+                bool isLate = deadline.Token.IsCancellationRequested;
+                result.NoteFailed(message, Explain(answer.Exception?.InnerException, isLate));
                 giveUp.Cancel();
             }
         }

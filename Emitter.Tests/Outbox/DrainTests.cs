@@ -114,6 +114,28 @@ public class DrainTests
     }
 
     [Test]
+    public async Task A_batch_may_take_longer_than_the_timeout_while_the_link_makes_progress()
+    {
+        var clock = new Clock();
+        await using OutboxRig rig = await StartAsync();
+        (EmitterClient client, FaultProxy proxy) =
+            await rig.Rig.ConnectThroughProxyAsync(options => options with { TimeProvider = clock });
+        EmitterOutbox outbox = await rig.OpenAsync(client);
+        proxy.BytesPerSecondToBroker = 1000;
+        await rig.EnqueueAsync(outbox, "a", Numbers(0, 20));
+
+        // A fifth of the timeout passes after each answer.
+        await Wait.UntilAsync(() =>
+        {
+            if (client.Core.Connection.Queue.SinceProgress == TimeSpan.Zero)
+                clock.Advance(client.Options.OperationTimeout / 5);
+            return outbox.Counts.Pending == 0;
+        });
+
+        Assert.That(await rig.DrainedAsync(outbox), Is.EqualTo(Numbers(0, 20)));
+    }
+
+    [Test]
     public async Task The_drain_waits_out_a_disconnect_and_the_file_outlives_the_client()
     {
         await using OutboxRig rig = await StartAsync();
