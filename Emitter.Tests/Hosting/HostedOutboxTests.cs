@@ -77,7 +77,8 @@ public class HostedOutboxTests
         using IHost host =
             Hosts.Build(services => services.AddClient(rig.Rig).AddEmitterOutbox(SettingsOf(rig, setting)));
 
-        Exception error = await Wait.FailureAsync<OptionsValidationException>(() => host.StartAsync());
+        OptionsValidationException error =
+            await Wait.FailureAsync<OptionsValidationException>(() => host.StartAsync());
 
         Assert.That(error.Message, Does.StartWith("The Emitter outbox cannot start").And.Contain(expected));
         Assert.That(rig.Path, Does.Not.Exist);

@@ -165,7 +165,8 @@ public class SubscriberTests
             .AddEmitterSubscriber<Collector<Message>>(keyName.Replace("KEY", key), channel.Replace("KEY", key))
             .AddSingleton<Recorder<Message>>());
 
-        Exception error = await Wait.FailureAsync<OptionsValidationException>(() => host.StartAsync());
+        OptionsValidationException error =
+            await Wait.FailureAsync<OptionsValidationException>(() => host.StartAsync());
 
         Assert.That(error.Message, Does.Contain(expected).And.Not.Contain(key));
     }
@@ -177,7 +178,8 @@ public class SubscriberTests
             .AddEmitterSubscriber<Collector<Message>>("main", "a")
             .AddSingleton<Recorder<Message>>());
 
-        Exception error = await Wait.FailureAsync<InvalidOperationException>(() => host.StartAsync());
+        InvalidOperationException error =
+            await Wait.FailureAsync<InvalidOperationException>(() => host.StartAsync());
 
         Assert.That(error.Message, Does.Contain("Call AddEmitter"));
     }
