@@ -1,11 +1,13 @@
 using System.Diagnostics;
 using Emitter.Connection;
+using Emitter.Consuming;
 using Emitter.Dispatch;
 using Emitter.History;
 using Emitter.Keys;
 using Emitter.Links;
 using Emitter.Presence;
 using Emitter.Publishing;
+using Emitter.Replay;
 using Emitter.RequestReply;
 using Emitter.Routing;
 using Emitter.Sending;
@@ -17,6 +19,7 @@ namespace Emitter;
 internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
 {
     private readonly Action<ConnectionStateChange> _raiseStateChanged;
+    private readonly MessageTable _messages;
     private TaskCompletionSource? _disposal;
     private int _handlersInDrain;
 
@@ -30,8 +33,10 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
         Connection = new BrokerConnection(settings, this);
         Keys = new KeyService(Connection);
         History = new HistoryReader(Connection, Dispatcher);
-        Publisher = new Publisher(Connection);
-        Subscriber = new Subscriber(Connection, Dispatcher, History, options.Matcher);
+        _messages = new MessageTable(Connection, Dispatcher, options.Matcher);
+        Publisher = new Publisher(Connection, _messages.NoteOwn);
+        Subscriber = new Subscriber(_messages, Dispatcher, new Replayer(Connection, Dispatcher, History));
+        Consumers = new ConsumerFactory(Connection, Dispatcher, _messages, History);
         Requester = new Requester(Connection, Publisher, Subscriber);
         Responder = new Responder(Connection, Publisher, Subscriber);
         Presence = new PresenceService(Connection, Dispatcher, options.Matcher);
@@ -56,6 +61,8 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
 
     public Subscriber Subscriber { get; }
 
+    public ConsumerFactory Consumers { get; }
+
     public Requester Requester { get; }
 
     public Responder Responder { get; }
@@ -64,7 +71,7 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
 
     public LinkTable Links { get; }
 
-    public IMessageSink Messages => Subscriber.Router;
+    public IMessageSink Messages => _messages.Router;
 
     public void OnPresence(ReadOnlySpan<byte> json, bool mayBeForged) => Presence.Route(json, mayBeForged);
 

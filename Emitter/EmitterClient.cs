@@ -72,9 +72,14 @@ public sealed class EmitterClient : IEmitterClient
 
     /// <summary>
     /// As <see cref="DisposeAsync"/>, but blocks. It is for owners that cannot await, such as a service container that
-    /// is disposed synchronously.
+    /// is disposed synchronously. A browser's thread cannot block, so there it starts the disposal and returns.
     /// </summary>
-    public void Dispose() => _core.DisposeAsync().AsTask().GetAwaiter().GetResult();
+    public void Dispose()
+    {
+        Task disposing = _core.DisposeAsync().AsTask();
+        if (!OperatingSystem.IsBrowser())
+            disposing.GetAwaiter().GetResult();
+    }
 
     /// <inheritdoc/>
     public IAsyncEnumerable<ConnectionStateChange> WatchStateAsync(CancellationToken cancellationToken = default) =>
@@ -138,6 +143,13 @@ public sealed class EmitterClient : IEmitterClient
         CancellationToken cancellationToken = default) =>
         Core.Subscriber.StreamAsync(
             key, channel, options ?? SubscribeOptions.Default, static messages => messages, cancellationToken);
+
+    /// <inheritdoc/>
+    public Task<Subscription> ConsumeAsync(
+        ChannelKey key, string channel, Func<StoredMessage, CancellationToken, ValueTask> handler,
+        ConsumeOptions? options = null, CancellationToken cancellationToken = default) =>
+        Core.Consumers.ConsumeAsync(
+            key, channel, Handlers.From(handler), options ?? ConsumeOptions.Default, cancellationToken);
 
     /// <inheritdoc/>
     public Task UnsubscribeAsync(string channel, CancellationToken cancellationToken = default) =>

@@ -128,6 +128,15 @@ public interface IEmitterClient : IAsyncDisposable, IDisposable, INotifyProperty
         CancellationToken cancellationToken = default);
 
     /// <summary>
+    /// Starts a durable consumer. Its handler gets each message that is stored on the channel and below it, once, and
+    /// again if it throws. With <see cref="ConsumeOptions.Positions"/>, a new process goes on where the last stopped.
+    /// The key must read and load.
+    /// </summary>
+    Task<Subscription> ConsumeAsync(
+        ChannelKey key, string channel, Func<StoredMessage, CancellationToken, ValueTask> handler,
+        ConsumeOptions? options = null, CancellationToken cancellationToken = default);
+
+    /// <summary>
     /// Removes every handler and stream on exactly this channel. None is called afterwards, even if this throws because
     /// the broker refused.
     /// </summary>

@@ -221,8 +221,9 @@ public class HandlerTests
             Rig.UnknownKey,
             "a",
             async _ => await never.Task,
-            new SubscribeOptions { MaxQueueBytes = 120_000, Overflow = OverflowPolicy.PauseConnection });
+            new() { MaxQueueBytes = 120_000, Overflow = OverflowPolicy.PauseConnection, CatchUp = true, Last = 0 });
         await (await server.NextAsync()).AcknowledgeAsync();
+        await (await server.NextAsync()).ReplyAsync(""" "messages":[] """);
         await subscribing;
 
         await server.Peer.SendAsync(WirePacket.Join(Enumerable.Repeat(WirePacket.Message("a/", "x"), 2000)));

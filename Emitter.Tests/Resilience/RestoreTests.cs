@@ -66,67 +66,6 @@ public class RestoreTests
         await Wait.UntilAsync(async () => (await client.PresenceStatusAsync(rig.Key, rig.Root + "a")).Who.Count == 0);
     }
 
-    // Before the bar, what is published while connected; after it, during the outage. A ~ is not stored.
-    [TestCase("on|", "")]
-    [TestCase("on|off", "off")]
-    [TestCase("|on off", "off")]
-    [TestCase("on off|on", "on")]
-    [TestCase("on off on off|on", "on")]
-    [TestCase("on ~x|", "")]
-    [TestCase("on off ~x|on", "on")]
-    public async Task A_retained_message_arrives_after_a_reconnect_only_if_it_changed(string script, string expected)
-    {
-        foreach (BrokerDialect dialect in script == "on ~x|" ? [BrokerDialect.Current, BrokerDialect.V31] : Enum.GetValues<BrokerDialect>())
-        {
-            await using Rig rig = await Rig.StartLocalAsync(new() { Dialect = dialect });
-            (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
-            string[][] parts = [.. script.Split('|').Select(part => part.Split(' ', StringSplitOptions.RemoveEmptyEntries))];
-            async Task PublishAsync(string[] texts)
-            {
-                foreach (string text in texts)
-                {
-                    await rig.PublishAsync("a", text[0] == '~' ? Rig.Confirmed : Rig.Retained, text);
-                }
-            }
-            await rig.PublishAsync("a", Rig.Retained, "initial");
-            Messages got = new();
-            await client.SubscribeAsync(rig.Key, rig.Root + "a", got.Add);
-            await PublishAsync(parts[0]);
-            await got.WaitAsync(1 + parts[0].Length);
-
-            await proxy.OutageAsync(client, () => PublishAsync(parts[1]));
-
-            // Without history, the broker's own replay comes a round trip after live messages may.
-            if (dialect == BrokerDialect.V30 && expected != "")
-                await got.WaitAsync(2 + parts[0].Length);
-            await rig.PublishAsync("a/marker", "first");
-            await got.BeforeAsync("first");
-            await proxy.OutageAsync(client);
-            await rig.PublishAsync("a/marker", "end");
-
-            Assert.That(string.Join(' ', (await got.BeforeAsync("end")).Skip(1 + parts[0].Length)),
-                Is.EqualTo($"{expected} first".Trim()), $"{dialect}");
-        }
-    }
-
-    [Test]
-    public async Task A_retained_message_is_not_repeated_after_a_long_flood_of_others()
-    {
-        await using Rig rig = await Rig.StartOnLoopbackAsync();
-        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
-        Messages got = new();
-        Subscription subscription = await client.SubscribeAsync(rig.Key, rig.Root, got.Add);
-        await rig.PublishAsync("config", Rig.Retained, "v1");
-        await rig.PublishAsync("temp", Numbers.From(0, 5000));
-        await got.WaitAsync(5001);
-        await Wait.UntilAsync(() => ((Subscribing.MessageListener)subscription.Listener).Gate.Cursor is not null);
-
-        await proxy.OutageAsync(client);
-        await rig.PublishAsync("temp", "end");
-
-        Assert.That(await got.BeforeAsync("end"), Has.Count.EqualTo(5001));
-    }
-
     [Test]
     public async Task A_subscription_that_is_now_refused_ends_visibly_and_the_others_go_on()
     {

@@ -10,13 +10,18 @@ namespace Emitter.Protocol;
 /// </summary>
 internal static class Fingerprint
 {
-    private const ulong ChannelBits = 0xFFF;
+    private const ulong ChannelBits = 0xFFFF;
     private const ulong Spread = 0x9E3779B97F4A7C15;
 
     private static readonly ulong Seed = (ulong)Random.Shared.NextInt64() | 1;
 
-    public static ulong Of(ulong channelHash, ReadOnlySpan<byte> payload) =>
-        (Hash(payload, channelHash) & ~ChannelBits) | (channelHash & ChannelBits);
+    public static ulong Of(Message message)
+    {
+        ulong channelHash = Hash(message.Channel, 0);
+        return (Hash(message.Payload.Span, channelHash) & ~ChannelBits) | ChannelOf(channelHash);
+    }
+
+    public static ulong ChannelOf(ulong fingerprint) => fingerprint & ChannelBits;
 
     public static ulong OfChannel(string channel) => OfChannel(Encoding.UTF8.GetBytes(channel));
 

@@ -10,7 +10,9 @@ using Emitter.Sending;
 namespace Emitter.Publishing;
 
 /// <summary>Publishes. Every path copies the payload before it returns, so the caller may reuse its buffer.</summary>
-internal sealed class Publisher(BrokerConnection connection)
+/// <param name="connection">Where it sends.</param>
+/// <param name="noteUnechoed">Is told of each queued message that is to be stored and not echoed.</param>
+internal sealed class Publisher(BrokerConnection connection, Action<string, ReadOnlyMemory<byte>> noteUnechoed)
 {
     private readonly ConditionalWeakTable<KeySource, RenewingSender> _renewing = [];
     private readonly KeyTrustTable _trust = new();
@@ -64,6 +66,23 @@ internal sealed class Publisher(BrokerConnection connection)
     {
         if (cancellationToken.IsCancellationRequested)
             return ValueTask.FromCanceled(cancellationToken);
+        ValueTask sent = Queue(route, payload, options, cancellationToken);
+        if (!options.Echo && (options.Retain || options.Ttl > TimeSpan.Zero))
+            noteUnechoed(ChannelName.Concrete(route.Channel), payload);
+        return sent;
+    }
+
+    /// <summary>Publishes a message that is confirmed, but never sent twice or after its call has ended.</summary>
+    public ValueTask SendOnceAsync(string key, string channel, byte[] payload, CancellationToken cancellationToken)
+    {
+        PublishRoute route = RouteTo(key, channel, PublishOptions.Default);
+        return SendConfirmedAsync(route, payload, PublishOptions.Default, OnLoss.SendOnce, cancellationToken);
+    }
+
+    private ValueTask Queue(
+        in PublishRoute route, ReadOnlyMemory<byte> payload, PublishOptions options,
+        CancellationToken cancellationToken)
+    {
         if (options.Delivery == Delivery.AtLeastOnce)
             return SendConfirmedAsync(route, payload.Span, options, OnLoss.Repeat, cancellationToken);
 
@@ -78,13 +97,6 @@ internal sealed class Publisher(BrokerConnection connection)
         if (Telemetry.IsTracing)
             connection.Settings.Telemetry.Start("send", ActivityKind.Producer)?.Dispose();
         return default;
-    }
-
-    /// <summary>Publishes a message that is confirmed, but never sent twice or after its call has ended.</summary>
-    public ValueTask SendOnceAsync(string key, string channel, byte[] payload, CancellationToken cancellationToken)
-    {
-        PublishRoute route = RouteTo(key, channel, PublishOptions.Default);
-        return SendConfirmedAsync(route, payload, PublishOptions.Default, OnLoss.SendOnce, cancellationToken);
     }
 
     private PublishRoute RouteTo(string? key, string channel, PublishOptions options)

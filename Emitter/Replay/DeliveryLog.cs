@@ -1,46 +1,147 @@
+using Emitter.History;
+using Emitter.Protocol;
+
 namespace Emitter.Replay;
 
 /// <summary>
-/// The fingerprints of the messages that a handler was given most recently. It grows as needed, up to its capacity. Not thread-safe.
+/// The live messages that a handler has had and that are not yet paired with stored ones. A live message has no id, so
+/// the log is cut into stretches, and each learns where the store ended just after it. Not thread-safe.
 /// </summary>
-/// <param name="capacity">A power of two.</param>
-internal struct DeliveryLog(int capacity)
+internal sealed class DeliveryLog
 {
-    private ulong[] _ring = [];
-    private int _count;
+    private const int MaxPerStretch = 32 * 1024;
+    private const int MaxEntries = 1024 * 1024;
+    private const int PairsThatMakeARun = 4;
 
-    /// <summary>How many were ever added; an entry's number is the count before it.</summary>
-    public long Total { get; private set; }
+    private readonly List<Stretch> _stretches = [];
+    private Stretch? _open;
 
-    public void Add(ulong fingerprint)
+    public bool IsEmpty => _stretches.Count == 0;
+
+    public long Weight => _stretches.Sum(stretch => stretch.Entries.Sum(entry => (long)entry.Weight));
+
+    /// <summary>Returns whether a stretch has just filled up.</summary>
+    public bool Add(Message message, bool isOwn)
     {
-        if (_count == _ring.Length && _count < capacity)
-            Resize(Math.Max(2, _count * 2));
-        _ring[Total++ & (_ring.Length - 1)] = fingerprint;
-        _count = Math.Min(_count + 1, _ring.Length);
+        Append(new Entry(Fingerprint.Of(message), message.Weight, isOwn));
+        if (_open!.Entries.Count < MaxPerStretch)
+            return false;
+
+        // What is forgotten can be repeated, and is never lost.
+        _open = null;
+        if (_stretches.Sum(stretch => stretch.Entries.Count) > MaxEntries)
+            _stretches.RemoveAt(0);
+        return true;
     }
 
-    /// <summary>The entries from a number on, oldest first.</summary>
-    public readonly ulong[] Since(long number)
+    /// <summary>Call before asking where the store ends. Returns what takes the answer.</summary>
+    /// <param name="settled">What is settled now. No later live message is stored at or before it.</param>
+    /// <param name="now">A timestamp.</param>
+    public Action<StoreMark> Seal(StoreMark settled, long now)
     {
-        ulong[] entries = new ulong[Math.Min(_count, Total - number)];
-        for (int i = 0; i < entries.Length; i++)
-            entries[i] = _ring[(Total - entries.Length + i) & (_ring.Length - 1)];
-        return entries;
+        _open = null;
+        List<Stretch> waiting = _stretches.FindAll(stretch => stretch.Checkpoint is null);
+        return end => waiting.ForEach(stretch => stretch.Checkpoint = new Checkpoint(end, settled, now));
     }
 
-    public void Replace(IEnumerable<ulong> entries)
+    /// <summary>Forgets the oldest stretches while they are done with, and returns what was settled at the last.</summary>
+    public StoreMark Forget(Func<Checkpoint, bool> isDone)
     {
-        (_ring, _count) = ([], 0);
-        foreach (ulong entry in entries)
-            Add(entry);
+        StoreMark settled = default;
+        while (_stretches is [{ Checkpoint: { } checkpoint }, ..] && isDone(checkpoint))
+        {
+            settled = checkpoint.Settled;
+            _stretches.RemoveAt(0);
+        }
+        return settled;
     }
 
-    private void Resize(int length)
+    /// <summary>After a whole read, what is left unpaired was not stored. The client's own may still be on their way.</summary>
+    public void ForgetUnstored()
     {
-        ulong[] entries = Since(0);
-        _ring = new ulong[length];
-        for (int i = 0; i < entries.Length; i++)
-            _ring[(Total - entries.Length + i) & (length - 1)] = entries[i];
+        List<Entry> own = [.. _stretches
+            .Where(stretch => stretch.Checkpoint is null)
+            .SelectMany(stretch => stretch.Entries.Where(entry => entry.IsOwn))];
+        _stretches.Clear();
+        _open = null;
+        own.ForEach(Append);
+    }
+
+    /// <summary>Pairs stored messages with equal entries, one for one, and returns those that the handler has had.</summary>
+    /// <param name="stored">Oldest first.</param>
+    /// <param name="earlierPairs">
+    /// How many recent messages are known to have been stored. Null if entries without a checkpoint cannot be these.
+    /// </param>
+    public HashSet<StoredMessage> TakePairs(List<StoredMessage> stored, int? earlierPairs)
+    {
+        var entries = _stretches
+            .SelectMany(stretch => stretch.Entries.Select((entry, index) => new Place(stretch, index, entry)))
+            .ToLookup(place => place.Entry.Fingerprint);
+        HashSet<Place> taken = [];
+        HashSet<StoredMessage> sure = [];
+        List<(StoredMessage Message, ulong Fingerprint)> unique = [];
+        int likely = 0;
+        foreach (IGrouping<ulong, StoredMessage> equal in stored.GroupBy(Fingerprint.Of))
+        {
+            // An entry that came before a message was stored is not that message, nor any later one.
+            var places = new Queue<Place>(entries[equal.Key]);
+            bool isUnique = places.Count == 1 && equal.Count() == 1;
+            foreach (StoredMessage message in equal)
+            {
+                while (places.TryPeek(out Place early) && early.Stretch.Checkpoint?.End.Precedes(message.StoredId) == true)
+                    places.Dequeue();
+                if (!places.TryDequeue(out Place place))
+                    break;
+                bool isSure = place.Stretch.Checkpoint is not null || place.Entry.IsOwn;
+                if (isSure || earlierPairs is not null)
+                    taken.Add(place);
+                if (isSure)
+                    sure.Add(message);
+                else if (isUnique)
+                    unique.Add((message, equal.Key));
+                likely++;
+            }
+        }
+
+        // An entry after the last checkpoint may be an unstored message that equals a missed one. It counts only if
+        // its content is unique, it is one of a run, and nothing on its channel has turned out to be unstored.
+        HashSet<ulong> mixedChannels = [.. entries.SelectMany(equal => equal)
+            .Where(place => !taken.Contains(place) && !place.Entry.IsOwn)
+            .Select(place => Fingerprint.ChannelOf(place.Entry.Fingerprint))];
+        if (earlierPairs is not null && (unique.Count > 1 || earlierPairs + likely >= PairsThatMakeARun))
+        {
+            sure.UnionWith(unique
+                .Where(pair => !mixedChannels.Contains(Fingerprint.ChannelOf(pair.Fingerprint)))
+                .Select(pair => pair.Message));
+        }
+        foreach (Stretch stretch in _stretches)
+            stretch.Entries = [.. stretch.Entries.Where((entry, index) => !taken.Contains(new Place(stretch, index, entry)))];
+        return sure;
+    }
+
+    private void Append(Entry entry)
+    {
+        if (_open is null)
+        {
+            _open = new Stretch();
+            _stretches.Add(_open);
+        }
+        _open.Entries.Add(entry);
+    }
+
+    /// <param name="End">Where the store ended just after a stretch. None of its messages is stored later.</param>
+    /// <param name="Settled">What was settled then.</param>
+    /// <param name="TakenAt">A timestamp.</param>
+    internal readonly record struct Checkpoint(StoreMark End, StoreMark Settled, long TakenAt);
+
+    private readonly record struct Entry(ulong Fingerprint, int Weight, bool IsOwn);
+
+    private readonly record struct Place(Stretch Stretch, int Index, Entry Entry);
+
+    private sealed class Stretch
+    {
+        public List<Entry> Entries { get; set; } = [];
+
+        public Checkpoint? Checkpoint { get; set; }
     }
 }

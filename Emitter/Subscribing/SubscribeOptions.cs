@@ -1,4 +1,5 @@
 using Emitter.Dispatch;
+using Emitter.Replay;
 
 namespace Emitter;
 
@@ -43,7 +44,4 @@ public sealed record SubscribeOptions
     internal bool AsksForReplay => Last > 0 || (Last is null && HasRange);
 
     internal bool HasRange => From is not null || Until is not null;
-
-    /// <summary>Whether stored messages matter to it at all.</summary>
-    internal bool FollowsStore => CatchUp || Last != 0;
 }

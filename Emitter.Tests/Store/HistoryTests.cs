@@ -2,7 +2,7 @@ using System.Text.Json.Nodes;
 using Emitter.Testing;
 using Emitter.Tests.Support;
 
-namespace Emitter.Tests.Client;
+namespace Emitter.Tests.Store;
 
 [Parallelizable(ParallelScope.All)]
 public class HistoryTests
@@ -117,6 +117,78 @@ public class HistoryTests
         List<StoredMessage> stored = await reading;
         Assert.That(stored.Select(message => message.Text), Is.EqualTo(Numbers.From(15, 25)));
         Assert.That((string)JsonNode.Parse(second.Text)["startFromID"], Is.EqualTo(stored[0].Id));
+    }
+
+    [Test]
+    public async Task Before_an_expired_id_skips_nothing([Values(3, 3000)] int count, [Values(0, 1)] int secondsApart)
+    {
+        var clock = new Clock();
+        await using Rig rig = await Rig.StartLocalAsync(new() { TimeProvider = clock });
+        await rig.PublishAsync("h", Rig.Stored, Numbers.From(0, count));
+        clock.Advance(TimeSpan.FromSeconds(secondsApart));
+        await rig.PublishAsync("h", Rig.Stored with { Ttl = TimeSpan.FromSeconds(2) }, "brief");
+        StoredMessage brief = (await ReadAsync(rig, new() { Last = 1 })).Single();
+        clock.Advance(TimeSpan.FromSeconds(5));
+
+        List<StoredMessage> older = await ReadAsync(rig, new() { Before = brief.Id });
+
+        Assert.That(older.Select(message => message.Text), Is.EqualTo(Numbers.From(0, count)));
+    }
+
+    [Test]
+    public async Task A_crowded_second_is_paged_without_a_gap_or_a_repeat()
+    {
+        await using Rig rig = await Rig.StartLocalAsync(new() { TimeProvider = new Clock(), FlushRate = int.MaxValue });
+        await rig.PublishAsync("h", Rig.Stored, Numbers.From(0, 3000));
+        List<StoredMessage> all = [];
+
+        for (int page = 0; page < 11; page++)
+            all.AddRange(await ReadAsync(rig, new() { NewestFirst = true, Last = 300, Before = all.LastOrDefault()?.Id }));
+
+        Assert.That(all.Select(message => message.Text).Reverse(), Is.EqualTo(Numbers.From(0, 3000)));
+    }
+
+    [Test]
+    public async Task Order_survives_a_restart_within_a_second([Values(5, 1500)] int count)
+    {
+        await using Rig rig = await Rig.StartLocalAsync(new() { TimeProvider = new Clock() });
+        await rig.PublishAsync("other", Numbers.From(0, 10));
+        await rig.PublishAsync("h", Rig.Stored, Numbers.From(0, count));
+        await rig.Broker.RestartAsync();
+        await rig.PublishAsync("h", Rig.Stored, Numbers.From(count, count));
+
+        Assert.That((await ReadAsync(rig, new())).Select(message => message.Text), Is.EqualTo(Numbers.From(0, 2 * count)));
+    }
+
+    [Test]
+    public async Task Busy_and_quiet_seconds_come_back_whole_and_in_order([Values(null, 4321)] int? last)
+    {
+        var clock = new Clock();
+        var random = new Random(1);
+        await using Rig rig = await Rig.StartLocalAsync(new() { TimeProvider = clock, FlushRate = int.MaxValue });
+        int published = 0;
+        for (int step = 0; step < 120; step++)
+        {
+            int count = random.Next(4) == 0 ? random.Next(200, 500) : random.Next(1, 30);
+            await rig.PublishAsync("h", Rig.Retained, Numbers.From(published, count).Select(text => text.PadLeft(200)));
+            published += count;
+            clock.Advance(TimeSpan.FromSeconds(random.Next(10) == 0 ? 40 : 1));
+            await rig.Admin.GetConnectionInfoAsync();
+        }
+
+        List<StoredMessage> stored = await ReadAsync(rig, new() { Last = last });
+
+        Assert.That(stored.Select(each => each.Text.Trim()), Is.EqualTo(Numbers.From(0, published).TakeLast(last ?? published)));
+    }
+
+    [Test]
+    public async Task A_wildcard_as_the_first_level_is_refused([Values("+/temp", "#")] string channel)
+    {
+        await using var client = new EmitterClient("127.0.0.1:1");
+
+        ArgumentException error = Assert.Throws<ArgumentException>(() => client.GetHistoryAsync(Rig.UnknownKey, channel));
+
+        Assert.That(error.Message, Does.Contain("first level must be a name"));
     }
 
     private static Task<List<StoredMessage>> ReadAsync(Rig rig, HistoryOptions options) =>

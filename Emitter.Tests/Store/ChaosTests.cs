@@ -2,7 +2,7 @@ using System.Globalization;
 using Emitter.Testing;
 using Emitter.Tests.Support;
 
-namespace Emitter.Tests.Resilience;
+namespace Emitter.Tests.Store;
 
 [Parallelizable(ParallelScope.All)]
 public class ChaosTests

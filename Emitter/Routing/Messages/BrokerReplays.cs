@@ -1,11 +1,8 @@
-using Emitter.Protocol;
-using Emitter.Routing;
-
-namespace Emitter.Replay;
+namespace Emitter.Routing;
 
 /// <summary>
-/// The broker's own replay looks like live traffic and reaches every matching handler. Where it has to stand in for the history
-/// request, this keeps handlers from getting again what they have had: on its channels only, and for no more messages than it may hold.
+/// The broker's own replay looks like live traffic and reaches every matching handler. Where it has to stand in for the
+/// history request, this marks the channels on which a handler may be spared what it has had, and how many times.
 /// </summary>
 internal sealed class BrokerReplays
 {
@@ -33,13 +30,8 @@ internal sealed class BrokerReplays
 
     internal sealed class Expected(int messages)
     {
-        private readonly bool _isRetainedOnly = messages == 1;
+        public bool IsRetained { get; } = messages == 1;
 
         public int Remaining { get; set; } = messages;
-
-        // One retained message is news unless it is what its channel last said: on, off, on must not lose the second "on".
-        public bool IsRepeat(ulong fingerprint, ulong[] delivered) => _isRetainedOnly
-            ? Array.FindLast(delivered, entry => Fingerprint.SameChannel(entry, fingerprint)) == fingerprint
-            : delivered.Contains(fingerprint);
     }
 }

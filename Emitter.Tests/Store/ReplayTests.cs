@@ -2,7 +2,7 @@ using Emitter.Testing;
 using Emitter.Tests.Broker.Support;
 using Emitter.Tests.Support;
 
-namespace Emitter.Tests.Client;
+namespace Emitter.Tests.Store;
 
 [Parallelizable(ParallelScope.All)]
 public class ReplayTests

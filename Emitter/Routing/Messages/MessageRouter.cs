@@ -1,12 +1,11 @@
 using Emitter.Connection;
 using Emitter.Protocol;
-using Emitter.Replay;
-using Emitter.Routing;
 
-namespace Emitter.Subscribing;
+namespace Emitter.Routing;
 
 /// <summary>Takes each incoming message through the trie to the listeners that match. Runs on the read loop.</summary>
-internal sealed class MessageRouter(ReverseTrie<ListenerGroup<MessageListener>> trie, BrokerReplays replays) : IMessageSink
+internal sealed class MessageRouter(ReverseTrie<ListenerGroup<MessageListener>> trie, BrokerReplays replays)
+    : IMessageSink
 {
     private readonly ReadBatch _batch = new();
     private readonly MatchCache<ListenerGroup<MessageListener>> _matches = new(trie);
@@ -20,7 +19,6 @@ internal sealed class MessageRouter(ReverseTrie<ListenerGroup<MessageListener>> 
             return;
 
         var message = new Message(channel, payload.ToArray());
-        ulong fingerprint = Fingerprint.Of(channelHash, payload);
         BrokerReplays.Expected? replay = replays.Find(channel);
         if (replay is not null)
             Flush();
@@ -29,10 +27,10 @@ internal sealed class MessageRouter(ReverseTrie<ListenerGroup<MessageListener>> 
         {
             foreach (MessageListener listener in group.Filter.IsShared ? NextInTurn(group) : group.Members)
             {
-                if (replay?.IsRepeat(fingerprint, listener.Gate.Delivered()) == true)
+                if (replay is not null && listener.HasHad(message, replay.IsRetained))
                     wasRepeat = true;
                 else
-                    _batch.Add(listener, message, fingerprint);
+                    _batch.Add(listener, message);
             }
         }
         if (wasRepeat)
