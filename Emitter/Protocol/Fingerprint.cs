@@ -1,4 +1,4 @@
-using System.Buffers.Binary;
+using System.IO.Hashing;
 using System.Runtime.InteropServices;
 using System.Text;
 
@@ -11,7 +11,6 @@ namespace Emitter.Protocol;
 internal static class Fingerprint
 {
     private const ulong ChannelBits = 0xFFFF;
-    private const ulong Spread = 0x9E3779B97F4A7C15;
 
     private static readonly ulong Seed = (ulong)Random.Shared.NextInt64() | 1;
 
@@ -31,22 +30,6 @@ internal static class Fingerprint
 
     public static ulong Hash(ReadOnlySpan<char> text, ulong start) => Hash(MemoryMarshal.AsBytes(text), start);
 
-    private static ulong Hash(ReadOnlySpan<byte> bytes, ulong start)
-    {
-        ulong hash = Mix(start ^ Seed, (ulong)bytes.Length ^ Spread);
-        for (; bytes.Length >= 16; bytes = bytes[16..])
-            hash = Mix(BinaryPrimitives.ReadUInt64LittleEndian(bytes) ^ Seed, BinaryPrimitives.ReadUInt64LittleEndian(bytes[8..]) ^ hash);
-
-        // Two reads, which may overlap, cover what is left.
-        (ulong first, ulong last) = bytes.Length switch
-        {
-            >= 8 => (BinaryPrimitives.ReadUInt64LittleEndian(bytes), BinaryPrimitives.ReadUInt64LittleEndian(bytes[^8..])),
-            >= 4 => (BinaryPrimitives.ReadUInt32LittleEndian(bytes), BinaryPrimitives.ReadUInt32LittleEndian(bytes[^4..])),
-            > 0 => (bytes[0], ((ulong)bytes[bytes.Length / 2] << 8) | bytes[^1]),
-            _ => (0UL, 0UL),
-        };
-        return Mix(Mix(first ^ Seed, last ^ hash), Spread);
-    }
-
-    private static ulong Mix(ulong left, ulong right) => Math.BigMul(left, right, out ulong low) ^ low;
+    private static ulong Hash(ReadOnlySpan<byte> bytes, ulong start) =>
+        XxHash3.HashToUInt64(bytes, (long)(start ^ Seed));
 }
