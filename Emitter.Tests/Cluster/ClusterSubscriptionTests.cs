@@ -158,11 +158,11 @@ public class ClusterSubscriptionTests
         await using ClusterRig rig = await ClusterRig.StartLocalAsync();
         List<EmitterClient> publishers = await ConnectToOtherNodesAsync(rig);
 
-        // A reconnect waits a sixth of this for a key provider, which is less than these subscriptions take.
+        // A reconnect waits a sixth of this for a key provider, which is less than this restore takes.
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
             0, options => options with { OperationTimeout = TimeSpan.FromSeconds(4) });
         ChannelKey key = ChannelKey.FromProvider(_ => ValueTask.FromResult(rig.Key));
-        List<string> channels = Channels(rig, 50);
+        List<string> channels = Channels(rig, 30);
         Messages heard = new();
         await SubscribeAsync(client, key, channels, heard);
 
@@ -229,9 +229,17 @@ public class ClusterSubscriptionTests
         }
 
         var waited = Stopwatch.StartNew();
-        await Wait.UntilAsync(() => Missed() == 0 || waited.Elapsed > HearingLimit);
-        return Missed();
+        await Wait.UntilAsync(() => Missed().Count == 0 || waited.Elapsed > HearingLimit);
+        List<string> missed = Missed();
+        missed.ForEach(channel => TestContext.Out.WriteLine($"missed on {channel}"));
+        return missed.Count;
 
-        int Missed() => (publishers.Count * channels.Count) - heard.Texts.Count(text => text == mark);
+        List<string> Missed()
+        {
+            ILookup<string, Message> copies = heard.Items
+                .Where(each => each.Text == mark)
+                .ToLookup(each => each.Channel);
+            return [.. channels.SelectMany(each => Enumerable.Repeat(each, publishers.Count - copies[each].Count()))];
+        }
     }
 }

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Diagnostics.CodeAnalysis;
 using Emitter.Connection;
 using Emitter.Sending;
 using Emitter.Transport;
@@ -10,6 +11,7 @@ namespace Emitter.Presence;
 /// connection meanwhile, so there they go over side connections.
 /// </summary>
 /// <remarks>It measures on the real clock, because it measures the broker.</remarks>
+[SuppressMessage("Design", "CA1001", Justification = "The semaphore never creates a wait handle.")]
 internal sealed class StatusSource(BrokerConnection connection)
 {
     private static readonly TimeSpan SlowStatus = TimeSpan.FromMilliseconds(800);

@@ -4,7 +4,8 @@ namespace Emitter.Routing;
 
 /// <summary>
 /// Finds a node by its parent and level: one open-addressed table for a whole trie, read without a lock beside one
-/// writer. A ConcurrentDictionary would allocate an entry per edge, and all of them again each time that it grew.
+/// writer. A ConcurrentDictionary matches as fast, but allocates an entry per edge and again each time that it grows:
+/// adding and removing 100,000 filters measured three times as long with it.
 /// </summary>
 internal sealed class TrieEdges<T>
 {

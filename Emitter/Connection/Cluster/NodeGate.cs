@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Diagnostics.CodeAnalysis;
 using Emitter.Transport;
 
 namespace Emitter.Connection;
@@ -8,10 +9,11 @@ namespace Emitter.Connection;
 /// So all the clients in this process pass a node's gate one at a time, with a gap between them.
 /// </summary>
 /// <remarks>It runs on the real clock, because it models the broker's.</remarks>
+[SuppressMessage("Design", "CA1001", Justification = "The semaphore never creates a wait handle.")]
 internal sealed class NodeGate
 {
     /// <summary>From the answer to one change until the next is sent. See docs/internals/clusters.md.</summary>
-    public static readonly TimeSpan Gap = TimeSpan.FromMilliseconds(5);
+    public static readonly TimeSpan Gap = TimeSpan.FromMilliseconds(10);
 
     // One client's bad link must not hold up the others for long.
     private static readonly TimeSpan LongestTurn = TimeSpan.FromMilliseconds(100);
@@ -58,9 +60,10 @@ internal sealed class NodeGate
     /// </summary>
     public void NoteEnd(int subscriptions)
     {
-        // An unsubscribe costs the node about 2 ms. The first hundred get room for a node that is short of processor.
+        // An unsubscribe costs the node 2 ms, and 6 ms on a busy machine. The first hundred get a wider margin.
         const int MillisecondsToNotice = 100;
-        long milliseconds = (5L * subscriptions) + (10L * Math.Min(subscriptions, 100));
+        int first = Math.Min(subscriptions, 100);
+        long milliseconds = (25L * first) + (8L * (subscriptions - first));
         lock (_lock)
         {
             long begins = Math.Max(SettlesAt, Stopwatch.GetTimestamp() + Ticks(MillisecondsToNotice));

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Diagnostics.CodeAnalysis;
 using Emitter.Protocol;
 using Emitter.Sending;
 using Emitter.Transport;
@@ -9,6 +10,7 @@ namespace Emitter.Connection;
 /// On a cluster, sends a client's subscribes, unsubscribes and watches one at a time, each through its node's
 /// <see cref="NodeGate"/> and after the answer to the one before. On one node it adds nothing.
 /// </summary>
+[SuppressMessage("Design", "CA1001", Justification = "The semaphore never creates a wait handle.")]
 internal sealed class SubscriptionPacer(ConnectionSettings settings, SendQueue queue)
 {
     // Time for an acknowledged subscribe to reach the other nodes.
