@@ -78,8 +78,9 @@ public class PacingTests
         }
 
         await got.WaitAsync(20);
-        Assert.That(proxy.BytesToBroker - before,
-            Is.EqualTo(20 * WirePacket.Message($"{rig.Key.Reveal()}/{rig.Root}o/", "x", qos: 1, id: 1).Length));
+        int packet = WirePacket.Message($"{rig.Key.Reveal()}/{rig.Root}o/", "x", qos: 1, id: 1).Length;
+        int frameHeader = rig.Endpoint.StartsWith("ws:", StringComparison.Ordinal) ? 6 : 0;
+        Assert.That(proxy.BytesToBroker - before, Is.EqualTo(20 * (frameHeader + packet)));
     }
 
     private static async Task RoundTripAsync(EmitterClient client, ScriptedServer server)
