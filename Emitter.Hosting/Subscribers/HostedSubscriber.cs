@@ -123,7 +123,7 @@ internal sealed partial class HostedSubscriber : IDisposable
             await subscription.Completion.WaitAsync(_stop.Token).ConfigureAwait(false);
             return true;
         }
-        catch (EmitterException error)
+        catch (Exception error) when (MayPass(error))
         {
             if (error.Message != _failure?.Message)
                 LogFailed(_logger, error, _registration);
@@ -131,6 +131,10 @@ internal sealed partial class HostedSubscriber : IDisposable
             return false;
         }
     }
+
+    // The application's position store may throw anything. Bad options and a disposed client stay as they are.
+    private bool MayPass(Exception error) =>
+        !_stop.IsCancellationRequested && _client.State != ConnectionState.Disposed && error is not ArgumentException;
 
     // Not ConnectAsync, which would undo the application's DisconnectAsync.
     private async Task WhenConnectedAsync()
