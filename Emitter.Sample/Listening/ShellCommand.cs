@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Text.Unicode;
 
 namespace Emitter.Sample.Listening;
 
@@ -32,6 +33,16 @@ internal sealed class ShellCommand(string commandLine, TimeSpan timeout, int max
         }
     }
 
+    // Text from a command ends its last line, and a message does not. Binary output is left whole.
+    private static ReadOnlyMemory<byte> WithoutFinalLineEnd(ReadOnlyMemory<byte> output)
+    {
+        if (!Utf8.IsValid(output.Span) || output.Span.Contains((byte)0))
+            return output;
+        if (output.Span.EndsWith("\r\n"u8))
+            return output[..^2];
+        return output.Span.EndsWith("\n"u8) ? output[..^1] : output;
+    }
+
     private static async Task FeedAsync(Stream input, ReadOnlyMemory<byte> payload, CancellationToken cancellationToken)
     {
         try
@@ -58,7 +69,7 @@ internal sealed class ShellCommand(string commandLine, TimeSpan timeout, int max
         await process.WaitForExitAsync(cancellationToken);
         await feeding;
         return process.ExitCode == 0
-            ? output.AsMemory(0, length)
+            ? WithoutFinalLineEnd(output.AsMemory(0, length))
             : throw new CommandException($"The command exited with code {process.ExitCode}.");
     }
 }

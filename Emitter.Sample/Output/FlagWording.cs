@@ -8,11 +8,19 @@ internal static partial class FlagWording
     // Applied in order, so a phrase comes before the names in it.
     private static readonly (string Pattern, string Replacement)[] Rules =
     [
-        (@" \(MaxPacketSize\)", ""),
+        (", whatever MaxPacketSize is", ""),
+        (@"\bMaxPacketSize\b", "--max-packet-size"),
+        (", MaxSendQueueBytes", ""),
+        (@" \(OverflowPolicy\.PauseConnection\)", " for a slow reader"),
+        (", and DroppedCount cannot include them", ""),
+        ("; DroppedCount has the total.*", "."),
+        (@"\bCatchUp\b", "--catch-up"),
+        (@" Call ConnectAsync first\.", ""),
+        ("read NewestFirst, or raise MaxBufferBytes", "or give --newest-first"),
         ("Ask for less, or raise MaxReplayBytes", "Ask for less, or use history or --position"),
         ("Raise MaxReplayBytes", "--position has no such limit"),
         ("Options such as ttl and last go in the call's options", "Give options as flags, such as --ttl and --last"),
-        ("or use a second client", "or run a second sub"),
+        ("a second client", "a second sub"),
         ("once: in the options", "once: with --group"),
         ("the Username option", "--username"),
         (" The key comes first\\.", " The key goes in --key."),

@@ -70,6 +70,10 @@ internal sealed class CheckedPublisher(Invocation run, string channel, PublishOp
             bool? isStored = await FindAsync(reader, message, earlierIds, cancellationToken);
             Report(isStored, sinceSending.Elapsed);
         }
+        catch (EmitterException error) when (error.Kind == EmitterErrorKind.ReplyDropped)
+        {
+            // The store has a new message that is too large to read, which the client has warned of already.
+        }
         catch (EmitterException error)
         {
             WarnOfDoubt(Explain(error));

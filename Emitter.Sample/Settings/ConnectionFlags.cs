@@ -36,11 +36,17 @@ internal static class ConnectionFlags
         Forms.YesOrNo,
         "Whether the broker is a cluster. By default, several endpoints mean that it is.");
 
+    public static Setting<int?> MaxPacketSize { get; } = new(
+        "--max-packet-size",
+        "EMITTER_MAX_PACKET_SIZE",
+        Forms.Number(128, 65_536),
+        "The messageSize that the broker is set to. Default 65536.");
+
     /// <summary>What it takes to connect.</summary>
     public static Option[] Address { get; } = [Endpoint, SettingSource.EnvFileOption, Timeout, .. TlsFlags.All];
 
-    /// <summary>What the broker's operator chose, and <c>doctor</c> finds out.</summary>
-    public static Option[] Setup { get; } = [BrokerMatcher, FlushRate, IsCluster];
+    /// <summary>What the broker's operator chose.</summary>
+    public static Option[] Setup { get; } = [BrokerMatcher, FlushRate, IsCluster, MaxPacketSize];
 
     public static EmitterOptions ReadAddress(SettingSource settings)
     {
@@ -62,6 +68,7 @@ internal static class ConnectionFlags
             Matcher = settings.Find(BrokerMatcher) ?? options.Matcher,
             BrokerFlushRate = settings.Find(FlushRate) ?? options.BrokerFlushRate,
             IsCluster = settings.Find(IsCluster),
+            MaxPacketSize = settings.Find(MaxPacketSize) ?? options.MaxPacketSize,
         };
     }
 }

@@ -34,6 +34,6 @@ internal sealed class BanTests
 
         Ending ban = await Tool.RunAsync(rig, "ban", "-kcdefghijklmnopqrstuvwxyzABCDEF");
 
-        Assert.That(ban.Failed(1), Does.Contain("the broker refused").And.Not.Contain("cdefgh"));
+        Assert.That(ban.Failed(1), Does.Contain("broker refused").And.Not.Contain("cdefgh"));
     }
 }

@@ -100,6 +100,17 @@ internal sealed class DoctorTests
     }
 
     [Test]
+    public async Task An_extendable_key_is_not_taken_for_a_master_key()
+    {
+        await using Rig rig = await Rig.StartAsync();
+        string key = (await rig.MakeKeyAsync(Rig.Everything | KeyAccess.Extend)).Reveal();
+
+        JsonNode found = await ExamineAsync(rig, rig.Root, "--key", key);
+
+        Assert.That((Permissions(found), (bool)found["key"]["master"]), Is.EqualTo(("extend//", false)));
+    }
+
+    [Test]
     public async Task A_key_that_opens_nothing_is_a_failure_that_says_what_to_give()
     {
         await using Rig rig = await Rig.StartLocalAsync();

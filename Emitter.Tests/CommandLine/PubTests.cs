@@ -179,6 +179,14 @@ internal sealed class PubTests
     }
 
     [Test]
+    public async Task A_stored_payload_too_large_for_history_gets_a_warning()
+    {
+        Ending pub = await Tool.RunAsync(_rig, new byte[55_000], "pub", Channel, "--raw", "--ttl", "10m");
+
+        Assert.That(pub.Warned(), Does.Match("55,?000").And.Contain("history"));
+    }
+
+    [Test]
     public async Task A_line_that_the_broker_never_answers_is_a_failure()
     {
         FaultProxy proxy = _rig.Own(await FaultProxy.StartAsync(_rig.Endpoint));

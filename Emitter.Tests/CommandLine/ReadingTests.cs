@@ -19,7 +19,7 @@ internal sealed class ReadingTests
     {
         await using Rig rig = await Rig.StartAsync();
         await rig.PublishAsync("[b]", Rig.Stored, "too old", "older", Hostile);
-        using var sub = new Tool(rig, "sub", rig.Root, "--last", "2", "--count", "3");
+        using var sub = new Tool(rig, "sub", rig.Below, "--last", "2", "--count", "3");
         Assert.That(await sub.ReadLineAsync(), Is.EqualTo($"{rig.Root}[b]/\tolder"));
 
         await rig.Admin.PublishAsync(rig.Key, rig.Root + "live", Binary);
@@ -33,6 +33,7 @@ internal sealed class ReadingTests
     public async Task Json_keeps_text_and_bytes_exactly_and_is_safe_to_print()
     {
         await using Rig rig = await Rig.StartAsync();
+        rig.NeedsBinaryHistory();
         await rig.PublishAsync("a", Rig.Stored, Hostile);
         await rig.Admin.PublishAsync(rig.Key, rig.Root + "a", Binary, Rig.Stored);
 

@@ -31,7 +31,7 @@ internal sealed class RequestTests
     [Test, Platform(Exclude = "Win")]
     public async Task Reply_answers_with_the_output_of_a_command_and_passes_on_its_failure()
     {
-        const string Command = """read -r word; [ "$word" != bad ] && printf '%s' "$EMITTER_REQUEST_CHANNEL $word" """;
+        const string Command = """read -r word; [ "$word" != bad ] && echo "$EMITTER_REQUEST_CHANNEL $word" """;
         await using Rig rig = await Rig.StartAsync();
         using var reply = new Tool(rig, "reply", rig.Root + "a", "--command", Command, "-C", "2");
         await RespondingAsync(rig);

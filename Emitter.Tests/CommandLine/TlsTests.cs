@@ -8,8 +8,7 @@ namespace Emitter.Tests.CommandLine;
 [Parallelizable]
 internal sealed class TlsTests
 {
-    private static readonly X509Certificate2 Device = Certificates.Issue(TestTls.Authority, "device");
-
+    private X509Certificate2 _device;
     private Folder _folder;
     private LocalBroker _broker;
 
@@ -21,16 +20,18 @@ internal sealed class TlsTests
             Certificate = TestTls.Localhost,
             ClientCertificateAuthority = TestTls.Authority,
         });
+        _device = Certificates.Issue(TestTls.Authority, "device");
         _folder = new Folder();
         string otherAuthority = Certificates.Authority("Other").ExportCertificatePem();
         _folder.Save("ca.pem", $"{otherAuthority}\n{TestTls.Authority.ExportCertificatePem()}\n");
         _folder.Save("ca.cer", TestTls.Authority.RawData);
-        _folder.Save("device.pfx", Device.Export(X509ContentType.Pkcs12, "p w"));
+        _folder.Save("device.pfx", _device.Export(X509ContentType.Pkcs12, "p w"));
     }
 
     [OneTimeTearDown]
     public async Task StopAsync()
     {
+        _device.Dispose();
         _folder.Dispose();
         await _broker.DisposeAsync();
     }
@@ -42,8 +43,8 @@ internal sealed class TlsTests
             "-e", $"mqtts://127.0.0.1:{_broker.Port}",
             "--server-name", "localhost",
             "--ca-file", _folder.PathOf("ca.pem"),
-            "--cert", _folder.Save("device.pem", Device.ExportCertificatePem()),
-            "--cert-key", _folder.Save("device.key", Device.GetECDsaPrivateKey().ExportPkcs8PrivateKeyPem()));
+            "--cert", _folder.Save("device.pem", _device.ExportCertificatePem()),
+            "--cert-key", _folder.Save("device.key", _device.GetECDsaPrivateKey().ExportPkcs8PrivateKeyPem()));
 
         Assert.That(keygen.Succeeded().Lines.Single(), Has.Length.EqualTo(32));
     }

@@ -34,6 +34,7 @@ internal sealed class Tool : IDisposable
         start.Environment["EMITTER_ENDPOINT"] = rig?.Endpoint;
         start.Environment["EMITTER_KEY"] = rig?.Key.Reveal();
         start.Environment["EMITTER_MASTER_KEY"] = rig?.MasterKey;
+        start.Environment["EMITTER_MATCHER"] = rig?.Matcher.ToString();
         _process = Process.Start(start);
         _error = OnOwnThread(_process.StandardError.ReadToEnd);
     }
