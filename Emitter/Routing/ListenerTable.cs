@@ -290,11 +290,11 @@ internal sealed class ListenerTable<T> : IListenerTable
         return Task.WhenAll(listeners.Select(listener => listener.StopAsync(null)).Append(LeaveInTurnAsync(held)));
     }
 
-    // A node would announce all that a closing connection holds in one burst, and lose other clients' news in it.
+    // A node announces all that closing connections hold in one burst, and loses other clients' news in it.
     private async Task LeaveInTurnAsync(List<(ListenerGroup<T> Group, ChannelKey Key)> held)
     {
         TimeSpan flushTime = _connection.Settings.FlushTimeout;
-        if (held.Count < 2 || flushTime == TimeSpan.Zero)
+        if (held.Count == 0 || flushTime == TimeSpan.Zero)
             return;
 
         // Share groups first: until they are left, they are sent jobs that nobody here will handle.

@@ -17,6 +17,9 @@ internal sealed class SideConnection : IConnectionListener, IMessageSink
         ConnectionSettings settings = client.Settings with
         {
             Endpoints = [endpoint],
+
+            // Only a cluster needs side connections, declared or not, and there connects must be paced.
+            IsCluster = true,
             Will = null,
             Reconnect = false,
             RetryFirstConnect = false,
