@@ -1,5 +1,6 @@
 using System.CommandLine;
 using System.Runtime.CompilerServices;
+using Emitter.Sample.Input;
 using Emitter.Sample.Listening;
 using Emitter.Sample.Output;
 using Emitter.Sample.Parsing;
@@ -27,13 +28,35 @@ internal sealed class SubCommand : ClientCommand
     private readonly Flag _catchUp =
         new("--catch-up", "After a reconnect, print the stored messages that were missed. The key needs 'load'.");
 
+    private readonly ValueOption<string> _position = new(
+        "--position",
+        Forms.Text("path"),
+        "Print stored messages from where the last run with this file stopped. The key needs 'load'.");
+
     public SubCommand()
         : base("sub", "Print messages as they arrive, until Ctrl+C.", KeyFlags.Key)
     {
         Add(_channels);
-        this.AddOptions([_last, _from, _catchUp, .. ListenerFlags.All, FormatFlags.Timestamps]);
+        this.AddOptions([_last, _from, _catchUp, _position, .. ListenerFlags.All, FormatFlags.Timestamps]);
         FormatFlags.AddTo(this);
         AddConnectionOptions();
+        this.Forbid(_position, [_catchUp, ListenerFlags.Group], "--position cannot go with --catch-up or --group.");
+    }
+
+    protected override void CheckUsage(ParseResult parsed)
+    {
+        if (parsed.GetValue(_position) is not { } path)
+            return;
+        InputSource.ThrowIfNotFile(path, _position.Name);
+        if (parsed.GetRequiredValue(_channels).Length > 1)
+            throw new CommandException("A --position file belongs to one channel. Run a sub for each.", ExitCode.Usage);
+        int? last = parsed.GetValue(_last);
+        if (last > 0 || (last == 0 && parsed.GetValue(_from) is not null))
+        {
+            throw new CommandException(
+                "With --position, the first run begins with the oldest message, at --since, or after --last 0.",
+                ExitCode.Usage);
+        }
     }
 
     protected override EmitterOptions Configure(ParseResult parsed, EmitterOptions options) =>
@@ -44,7 +67,10 @@ internal sealed class SubCommand : ClientCommand
         var limit = new Limit(run.Parsed);
         try
         {
-            await ListenAsync(run, limit, cancellationToken);
+            if (run.Parsed.GetValue(_position) is { } path)
+                await ResumeAsync(run, path, limit, cancellationToken);
+            else
+                await ListenAsync(run, limit, cancellationToken);
             limit.ThrowIfCountWasMissed();
         }
         catch (OperationCanceledException) when (!limit.HasCount)
@@ -81,6 +107,19 @@ internal sealed class SubCommand : ClientCommand
             if (dropped > 0)
                 run.ReportFailure($"{dropped} messages had come and were not printed when --wait ended.");
         }
+    }
+
+    private Task ResumeAsync(Invocation run, string path, Limit limit, CancellationToken cancellationToken)
+    {
+        ParseResult parsed = run.Parsed;
+        var options = new ConsumeOptions
+        {
+            Positions = new FilePositionStore(path),
+            From = parsed.GetValue(_from),
+            NewOnly = parsed.GetValue(_last) == 0,
+        };
+        var printer = new ResumingPrinter(FormatFlags.Read(parsed) with { HasId = true }, limit);
+        return printer.RunAsync(run, parsed.GetRequiredValue(_channels)[0], options, cancellationToken);
     }
 
     private async Task ListenAsync(Invocation run, Limit limit, CancellationToken cancellationToken)

@@ -139,8 +139,9 @@ internal sealed class DoctorTests
         return JsonNode.Parse(doctor.Succeeded().Output);
     }
 
-    private static string Summary(JsonNode found) => string.Join(' ', new[] { "release", "matcher", "stores", "cluster" }
-        .Select(name => found[name]?.ToString() ?? "?"));
+    private static string Summary(JsonNode found) =>
+        string.Join(' ', new[] { "release", "matcher", "stores", "cluster" }
+            .Select(name => found[name]?.ToString() ?? "?"));
 
     private static string Permissions(JsonNode found) => string.Join('/', new[] { "allowed", "refused", "unknown" }
         .Select(name => string.Join(',', found["key"][name].AsArray())));

@@ -105,6 +105,7 @@ internal sealed class ProgramTests
     [TestCase("history a --from 01/02/2026", "--from takes a time such as")]
     [TestCase("history a --since 1M", "--since is ambiguous: M could be")]
     [TestCase("broker --port 65535 --nodes 2", "--port and --nodes would go past")]
+    [TestCase("sub a b --position p", "belongs to one channel")]
     [TestCase("sub a --raw --json", "--json cannot go with")]
     [TestCase("two\nlines\e[2J", @"two\nlines\u001B[2J", TestName = "{m}(control characters)")]
     public async Task A_wrong_command_line_is_one_line_without_a_key(string commandLine, string expected)

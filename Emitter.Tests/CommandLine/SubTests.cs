@@ -12,11 +12,11 @@ internal sealed class SubTests
         await using Rig rig = await Rig.StartAsync();
         string[] numbers = [.. Enumerable.Range(0, 500).Select(number => $"{number}")];
         await rig.PublishAsync("c", Rig.Stored, "ready");
-        using var sub = new Tool(rig, "sub", rig.Root + "a", rig.Root + "a/b", rig.Root + "c", "-C", "502");
+        using var sub = new Tool(rig, "sub", rig.Root + "a/#", rig.Root + "a/b", rig.Root + "c", "-C", "502");
         Assert.That(await sub.ReadLineAsync(), Is.EqualTo($"{rig.Root}c/\tready"));
 
         await rig.PublishAsync("a/b", numbers);
-        await rig.PublishAsync("a", "end");
+        await rig.PublishAsync("a/end", "end");
 
         string[] lines = (await sub.EndAsync()).Succeeded().Lines;
         Assert.That(lines.Select(line => line.Split('\t')[1]), Is.EqualTo(numbers.Append("end")));
@@ -46,6 +46,35 @@ internal sealed class SubTests
         (await Tool.RunInShellAsync(rig, $"tool sub {rig.Root}a -C 1 --raw -N >'{folder.PathOf("out")}'")).Succeeded();
 
         Assert.That(File.ReadAllBytes(folder.PathOf("out")), Is.EqualTo(payload));
+    }
+
+    [Test]
+    public async Task A_position_file_resumes_after_the_last_message_printed()
+    {
+        await using Rig rig = await Rig.StartAsync();
+        using var folder = new Folder();
+        string[] sub = ["sub", rig.Root + "a", "--position", folder.PathOf("position"), "--raw"];
+        await rig.PublishAsync("a", Rig.Stored, "1", "same", "same", "4");
+
+        Ending first = await Tool.RunAsync(rig, [.. sub, "--count", "2"]);
+        await rig.PublishAsync("a", Rig.Stored, "5");
+        Ending second = await Tool.RunAsync(rig, [.. sub, "--count", "3"]);
+
+        Assert.That(first.Succeeded().Lines, Is.EqualTo(new[] { "1", "same" }));
+        Assert.That(second.Succeeded().Lines, Is.EqualTo(new[] { "same", "4", "5" }));
+    }
+
+    [Test]
+    public async Task A_file_that_is_not_a_position_is_named_and_left_as_it_is()
+    {
+        await using Rig rig = await Rig.StartAsync();
+        using var folder = new Folder();
+        string file = folder.Save("notes.txt", "my notes");
+
+        Ending sub = await Tool.RunAsync(rig, "sub", rig.Root + "a", "--position", file);
+
+        Assert.That(sub.Failed(1), Does.Contain(file).And.Contain("not a position"));
+        Assert.That(File.ReadAllText(file), Is.EqualTo("my notes"));
     }
 
     [Test]
