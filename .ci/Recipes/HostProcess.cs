@@ -25,6 +25,8 @@ internal sealed class HostProcess : IDisposable
         };
         start.Environment["Emitter__Endpoints"] = stage.Link.Endpoint;
         start.Environment["ASPNETCORE_URLS"] = "http://127.0.0.1:0";
+        // As under dotnet run, where the host also validates its services.
+        start.Environment["DOTNET_ENVIRONMENT"] = "Development";
         foreach ((string variable, string value) in stage.Variables)
             start.Environment[variable] = value;
 
