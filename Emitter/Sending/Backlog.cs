@@ -65,7 +65,8 @@ internal sealed class Backlog(long maxBytes, SizeSuspicion suspicion)
         }
         else
         {
-            if (_waitingBytes > MaxWaitingBytes)
+            // One without a deadline is a ping that marks the end of the line, as for a flush, which must not fail.
+            if (_waitingBytes > MaxWaitingBytes && !entry.HasNoDeadline)
                 return false;
             _waitingBytes += entry.Packet.Length + BytesPerWaiter;
             Append(_waiting, entry);
