@@ -55,6 +55,10 @@ internal sealed class ListenerTable<T> : IListenerTable
 
     public ReverseTrie<ListenerGroup<T>> Trie { get; }
 
+    // A node announces all that closing connections hold in one burst, and loses other clients' news in it.
+    private bool LeavesAllInTurn =>
+        _connection.Settings.IsCluster && _connection.Settings.FlushTimeout > TimeSpan.Zero;
+
     public List<T> Snapshot()
     {
         lock (_lock)
@@ -282,7 +286,7 @@ internal sealed class ListenerTable<T> : IListenerTable
             _detached.Clear();
             foreach (ListenerGroup<T> group in _groups.Values)
             {
-                if (_connection.Settings.IsCluster && group.Members is [T first, ..])
+                if ((LeavesAllInTurn || group.Filter.IsShared) && group.Members is [T first, ..])
                     held.Add((group, first.Key));
                 group.Members = [];
             }
@@ -290,13 +294,8 @@ internal sealed class ListenerTable<T> : IListenerTable
         return Task.WhenAll(listeners.Select(listener => listener.StopAsync(null)).Append(LeaveInTurnAsync(held)));
     }
 
-    // A node announces all that closing connections hold in one burst, and loses other clients' news in it.
     private async Task LeaveInTurnAsync(List<(ListenerGroup<T> Group, ChannelKey Key)> held)
     {
-        TimeSpan flushTime = _connection.Settings.FlushTimeout;
-        if (held.Count == 0 || flushTime == TimeSpan.Zero)
-            return;
-
         // Share groups first: until they are left, they are sent jobs that nobody here will handle.
         List<Task> leaves = [];
         foreach ((ListenerGroup<T> group, ChannelKey key) in held.OrderBy(each => !each.Group.Filter.IsShared))
@@ -306,6 +305,10 @@ internal sealed class ListenerTable<T> : IListenerTable
         }
         Task leaving = Task.WhenAll(leaves);
         leaving.IgnoreFailure();
+        if (!LeavesAllInTurn)
+            return;
+
+        TimeSpan flushTime = _connection.Settings.FlushTimeout;
         TimeSpan limit = flushTime < LongestGoodbye ? flushTime : LongestGoodbye;
         await leaving.EndsWithinAsync(limit, TimeProvider.System).ConfigureAwait(false);
     }
@@ -425,7 +428,8 @@ internal sealed class ListenerTable<T> : IListenerTable
         int joins = 0;
 
         // On a cluster others wait in line behind it, so it must not itself wait for a restore to end.
-        operation.IsUrgent |= _connection.Settings.IsCluster;
+        // A closing client's must not wait for the flush.
+        operation.IsUrgent |= _connection.Settings.IsCluster || _isClosed;
         SubscriptionPacer pacer = _connection.Pacer;
         if (!await pacer.EnqueueInTurnAsync(operation, TryEnqueue, CancellationToken.None).ConfigureAwait(false))
         {
