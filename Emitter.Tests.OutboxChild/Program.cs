@@ -3,6 +3,12 @@ using Emitter;
 using Emitter.Outbox;
 using Emitter.Tests.OutboxChild;
 
+if (args is ["consume", var endpoint, var channel, var file, var fatalText])
+{
+    await DoomedConsumer.RunAsync(endpoint, channel, file, fatalText);
+    return;
+}
+
 if (args is ["service", .. var settings])
 {
     await Service.RunAsync(settings);

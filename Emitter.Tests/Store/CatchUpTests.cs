@@ -180,6 +180,7 @@ public class CatchUpTests
     public async Task A_message_too_large_for_history_arrives_live_and_is_reported_when_missed()
     {
         await using Rig rig = await Rig.StartOnLoopbackAsync();
+        rig.NeedsBinaryHistory();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         Messages got = new();
         await client.SubscribeAsync(rig.Key, rig.Root + "a", got.Add, CatchUp);

@@ -30,7 +30,7 @@ public class ChaosTests
     private static async Task<List<long>> RunAsync(int seed, int messages, int cuts, LocalBrokerOptions broker = null)
     {
         var random = new Random(seed);
-        await using Rig rig = await (broker is null ? Rig.StartOnLoopbackAsync() : Rig.StartLocalAsync(broker));
+        await using Rig rig = await (broker is null ? StartAsync(seed) : Rig.StartLocalAsync(broker));
         var links = await Task.WhenAll(
             Enumerable.Range(0, Publishers + Subscribers)
             .Select(_ => rig.ConnectThroughProxyAsync(options => options with { LoggerFactory = null })));
@@ -44,7 +44,7 @@ public class ChaosTests
         foreach ((EmitterClient client, _) in links[Publishers..])
         {
             sequences.Add(new Sequence());
-            await client.SubscribeAsync(rig.Key, rig.Root + "data", sequences[^1].Add, new SubscribeOptions { CatchUp = true });
+            await client.SubscribeAsync(rig.Key, rig.Root + "data/+", sequences[^1].Add, new SubscribeOptions { CatchUp = true });
         }
 
         List<long> heap = [];
@@ -89,6 +89,11 @@ public class ChaosTests
         TestContext.Out.WriteLine($"Repeats per subscriber: {string.Join(' ', sequences.Select(sequence => sequence.Repeats.Count))}");
         return heap;
     }
+
+    // With jitter, ids, storing and delivery fall out of order as they do on the real broker.
+    private static Task<Rig> StartAsync(int seed) => TestBroker.Endpoint is null
+        ? Rig.StartLocalAsync(new() { Jitter = TimeSpan.FromMilliseconds(1), Seed = seed })
+        : Rig.StartOnLoopbackAsync();
 
     /// <summary>Checks that each publisher's first deliveries count up without a gap.</summary>
     private sealed class Sequence

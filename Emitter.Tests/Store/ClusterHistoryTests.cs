@@ -21,7 +21,8 @@ public class ClusterHistoryTests
     }
 
     [Test]
-    public async Task Paging_with_Before_skips_nothing_across_nodes([Values] bool secondsApart, [Values] bool newestFirst)
+    public async Task Paging_with_Before_skips_nothing_across_nodes(
+        [Values] bool secondsApart, [Values] bool newestFirst)
     {
         await using ClusterRig rig = await ClusterRig.StartAsync();
         for (int number = 0; number < 6; number++)
@@ -34,7 +35,8 @@ public class ClusterHistoryTests
         List<StoredMessage> paged = [];
         for (int page = 0; page < 4; page++)
         {
-            var options = new HistoryOptions { Last = 2, NewestFirst = newestFirst, Before = paged.FirstOrDefault()?.Id };
+            var options =
+                new HistoryOptions { Last = 2, NewestFirst = newestFirst, Before = paged.FirstOrDefault()?.Id };
             List<StoredMessage> found = await rig.ReadAsync(rig.Rig.Admin, options);
             paged.InsertRange(0, newestFirst ? Enumerable.Reverse(found) : found);
         }

@@ -8,7 +8,8 @@ namespace Emitter.Tests.Store;
 /// <summary>Stores and reads messages on a cluster rig's channel <c>a</c>.</summary>
 internal static class ClusterRigStore
 {
-    private static readonly ConditionalWeakTable<ClusterRig, ConcurrentDictionary<int, Task<EmitterClient>>> Clients = [];
+    private static readonly ConditionalWeakTable<ClusterRig, ConcurrentDictionary<int, Task<EmitterClient>>> Clients =
+        [];
 
     public static LocalClusterOptions AtOneSecond() =>
         ClusterRig.Quick with { Broker = new() { TimeProvider = new Clock() } };
@@ -19,10 +20,12 @@ internal static class ClusterRigStore
     public static async Task StoreAsync(this ClusterRig rig, int node, params IEnumerable<string> texts)
     {
         EmitterClient client = await Clients.GetOrCreateValue(rig).GetOrAdd(node, _ => rig.ConnectOnlyToAsync(node));
-        await Task.WhenAll(texts.Select(text => client.PublishAsync(rig.Key, rig.Root + "a", text, Rig.Stored).AsTask()));
+        await Task.WhenAll(
+            texts.Select(text => client.PublishAsync(rig.Key, rig.Root + "a", text, Rig.Stored).AsTask()));
     }
 
-    public static Task<List<StoredMessage>> ReadAsync(this ClusterRig rig, EmitterClient client, HistoryOptions options = null) =>
+    public static Task<List<StoredMessage>> ReadAsync(
+        this ClusterRig rig, EmitterClient client, HistoryOptions options = null) =>
         client.GetHistoryAsync(rig.Key, rig.Root + "a", options).ToListAsync().AsTask();
 
     /// <summary>The nodes run on this machine, and so by its clock.</summary>

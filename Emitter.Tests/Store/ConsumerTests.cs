@@ -144,7 +144,7 @@ public class ConsumerTests
     [Test]
     public async Task A_long_backlog_is_worked_oldest_first_a_part_at_a_time()
     {
-        const int Size = 20_000, Seconds = 60, PerSecond = 40;
+        const int Size = 4_000, Seconds = 50, PerSecond = 100;
         var clock = new Clock();
         await using Rig rig = await Rig.StartLocalAsync(new() { TimeProvider = clock, FlushRate = int.MaxValue });
         for (int second = 0; second < Seconds; second++)
@@ -170,6 +170,7 @@ public class ConsumerTests
     public async Task A_message_too_large_for_history_is_reported_and_does_not_stop_it([Values(0, 37)] int othersBetween)
     {
         await using Rig rig = await Rig.StartAsync();
+        rig.NeedsBinaryHistory();
         string large = new('x', 60_000);
         foreach (string text in new[] { "0", large, "1", "2", large, large, "3", large })
         {

@@ -68,6 +68,7 @@ public class HistoryTests
     public async Task A_message_too_large_for_any_reply_is_an_error_and_not_a_gap()
     {
         await using Rig rig = await Rig.StartAsync();
+        rig.NeedsBinaryHistory();
         await rig.PublishAsync("h", Rig.Stored, "old", new string('x', 60_000), "new");
 
         EmitterException error = await Wait.FailureAsync(() => ReadAsync(rig, new()));

@@ -16,7 +16,8 @@ public class ModelTests
     private static readonly PublishOptions Brief = Rig.Stored with { Ttl = TimeSpan.FromSeconds(1) };
 
     private static IEnumerable<int> Seeds =>
-        Enumerable.Range(1, int.TryParse(Environment.GetEnvironmentVariable("EMITTER_TEST_SEEDS"), out int count) ? count : 2);
+        Enumerable.Range(
+            1, int.TryParse(Environment.GetEnvironmentVariable("EMITTER_TEST_SEEDS"), out int count) ? count : 2);
 
     [Test]
     public async Task Handlers_agree_with_the_store([ValueSource(nameof(Seeds))] int seed, [Values(1, 2, 3)] int nodes)
@@ -27,8 +28,10 @@ public class ModelTests
             nodes, ClusterRig.Quick with { Broker = broker, Seed = seed });
         Rig rig = cluster.Rig;
         rig.Expect(EmitterErrorKind.Incomplete);
-        FaultProxy[] proxies = await Task.WhenAll(cluster.Endpoints.Select(async each => rig.Own(await FaultProxy.StartAsync(each))));
-        EmitterClient Reader() => rig.Create(options => options with { Endpoints = [.. proxies.Select(each => each.Endpoint)] });
+        FaultProxy[] proxies = await Task.WhenAll(
+            cluster.Endpoints.Select(async each => rig.Own(await FaultProxy.StartAsync(each))));
+        EmitterClient Reader() =>
+            rig.Create(options => options with { Endpoints = [.. proxies.Select(each => each.Endpoint)] });
         EmitterClient subscriber = Reader(), consuming = Reader();
         await Task.WhenAll(subscriber.ConnectAsync(), consuming.ConnectAsync());
         Recorder<EmitterException> excuses = new();
@@ -46,7 +49,8 @@ public class ModelTests
 
         for (int step = 0; step < Steps; step++)
         {
-            Task publishing = Task.WhenAll(publishers.SelectMany((publisher, number) => Burst(random, rig, publisher, number)));
+            Task publishing = Task.WhenAll(
+                publishers.SelectMany((publisher, number) => Burst(random, rig, publisher, number)));
             switch (random.Next(12))
             {
                 case 0 or 1:
@@ -81,15 +85,20 @@ public class ModelTests
         List<StoredMessage> truth = await (await cluster.ConnectAsync(0)).GetHistoryAsync(rig.Key, rig.Root + "a")
             .Where(message => message.Text != "brief").ToListAsync();
         await Wait.UntilAsync(() => !truth.ExceptBy(consumed.Items.Select(each => each.Id), each => each.Id).Any());
-        await Wait.UntilAsync(() => excuses.Count > 0 || HasEveryOne(caughtUp.Items, truth), "the catch-up has every message");
+        await Wait.UntilAsync(
+            () => excuses.Count > 0 || HasEveryOne(caughtUp.Items, truth), "the catch-up has every message");
         if (nodes == 1)
-            await Wait.UntilAsync(() => retained.Texts.LastOrDefault() == state, "the handler ends on the retained value");
+        {
+            await Wait.UntilAsync(
+                () => retained.Texts.LastOrDefault() == state, "the handler ends on the retained value");
+        }
 
         Assert.That(consumed.Items.Select(message => message.Id), Is.Unique);
         foreach (IGrouping<string, StoredMessage> published in truth.GroupBy(message => message.Channel))
         {
             // Ids of two lives of one node have no order within a second, so compare each life on its own.
-            IEnumerable<StoredMessage> got = consumed.Items.Where(each => each.Channel == published.Key && each.Text != "brief");
+            IEnumerable<StoredMessage> got = consumed.Items.Where(
+                each => each.Channel == published.Key && each.Text != "brief");
             Assert.That(ByOrigin(got), Is.EqualTo(ByOrigin(published)));
         }
         if (nodes == 1)

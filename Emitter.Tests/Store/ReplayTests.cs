@@ -12,6 +12,7 @@ public class ReplayTests
         [Values] BrokerDialect dialect, [Values(1, 60_000)] int size)
     {
         await using Rig rig = await Rig.StartAsync(dialect);
+        rig.NeedsDefaultMatcher();
         string retained = new('r', size);
         await rig.PublishAsync("a/b", Rig.Retained, "older", retained);
         Messages first = new(), second = new(), wildcard = new();
@@ -49,7 +50,8 @@ public class ReplayTests
         Messages bystander = new(), asker = new();
         await rig.Admin.SubscribeAsync(rig.Key, rig.Root, bystander.Add, new SubscribeOptions { Last = 0 });
 
-        await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a", asker.Add, new SubscribeOptions { Last = 300, MaxQueueBytes = 10_000 });
+        await rig.Admin.SubscribeAsync(
+            rig.Key, rig.Root + "a", asker.Add, new SubscribeOptions { Last = 300, MaxQueueBytes = 10_000 });
         await rig.PublishAsync("a", "end");
 
         Assert.That((await asker.BeforeAsync("end")).SequenceEqual(texts[100..]), Is.True);
@@ -65,14 +67,16 @@ public class ReplayTests
         int published = 0;
         foreach (Messages got in handlers)
         {
-            Task subscribing = client.SubscribeAsync(rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { Last = 1_000_000 });
+            Task subscribing = client.SubscribeAsync(
+                rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { Last = 1_000_000 });
             for (; !subscribing.IsCompleted; published += 20)
                 await rig.PublishAsync("a", Rig.Stored, Numbers.From(published, 20));
             await subscribing;
         }
         await rig.PublishAsync("a", "end");
 
-        // Only a message that the broker had stored but not yet delivered can come twice, and one publisher has one such at most.
+        // Only a message that the broker had stored but not yet delivered can come twice, and one publisher has one
+        // such at most.
         foreach (Messages got in handlers)
         {
             List<string> texts = await got.BeforeAsync("end");
@@ -95,7 +99,8 @@ public class ReplayTests
         Messages got = new();
 
         await rig.Admin.SubscribeAsync(
-            rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { From = start.AddSeconds(10), Until = start.AddSeconds(30) });
+            rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { From = start.AddSeconds(
+                10), Until = start.AddSeconds(30) });
         await rig.PublishAsync("a", "end");
 
         Assert.That(await got.BeforeAsync("end"), Is.EqualTo(Numbers.From(1, 3)));
@@ -125,7 +130,8 @@ public class ReplayTests
         EmitterException refused = await Wait.FailureAsync(
             () => rig.Admin.SubscribeAsync(noLoad, rig.Root + "a", got.Add, new SubscribeOptions { Last = 5 }));
         EmitterException tooMuch = await Wait.FailureAsync(
-            () => rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { Last = 100, MaxReplayBytes = 1000 }));
+            () => rig.Admin.SubscribeAsync(
+                rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { Last = 100, MaxReplayBytes = 1000 }));
 
         Assert.That(refused.Message, Does.Contain("Load permission"));
         Assert.That(tooMuch.Message, Does.Contain("MaxReplayBytes"));
@@ -157,7 +163,8 @@ public class ReplayTests
         Task first = client.SubscribeAsync(Rig.UnknownKey, "a", got.Add);
         await (await server.NextAsync()).AcknowledgeAsync();
         await first;
-        await server.Peer.SendAsync([.. WirePacket.Message("a/door/", "ring"), .. WirePacket.Message("a/big/", "retained")]);
+        await server.Peer.SendAsync(
+            [.. WirePacket.Message("a/door/", "ring"), .. WirePacket.Message("a/big/", "retained")]);
 
         Task second = client.SubscribeAsync(Rig.UnknownKey, "a/big", _ => { });
         await (await server.NextAsync()).AcknowledgeAsync();
@@ -178,7 +185,7 @@ public class ReplayTests
         await using Rig rig = await Rig.StartAsync();
         await Task.WhenAll(Numbers.From(0, 20).Select(door => rig.PublishAsync($"door/{door}", Rig.Stored, "open")));
         Messages got = new();
-        await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "door", got.Add, new SubscribeOptions { Last = 100 });
+        await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "door/+", got.Add, new SubscribeOptions { Last = 100 });
 
         await rig.PublishAsync("door/19", "open", "end");
 

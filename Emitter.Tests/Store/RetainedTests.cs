@@ -23,7 +23,8 @@ public class RetainedTests
         {
             await using Rig rig = await Rig.StartLocalAsync(new() { Dialect = dialect });
             (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
-            string[][] parts = [.. script.Split('|').Select(part => part.Split(' ', StringSplitOptions.RemoveEmptyEntries))];
+            string[][] parts =
+                [.. script.Split('|').Select(part => part.Split(' ', StringSplitOptions.RemoveEmptyEntries))];
             async Task PublishAsync(string[] texts)
             {
                 foreach (string text in texts)
@@ -79,7 +80,8 @@ public class RetainedTests
         await rig.PublishAsync("a", Rig.Retained, "idle", "running 0%");
         await got.WaitAsync(2);
 
-        await proxy.OutageAsync(client, () => rig.PublishAsync("a", Rig.Retained, [.. Numbers.From(1, updates), "idle"]));
+        await proxy.OutageAsync(
+            client, () => rig.PublishAsync("a", Rig.Retained, [.. Numbers.From(1, updates), "idle"]));
         await got.WaitAsync(3);
 
         Assert.That(got.Texts, Is.EqualTo(["idle", "running 0%", "idle"]));

@@ -8,7 +8,7 @@ namespace Emitter.Consuming;
 /// </summary>
 internal sealed class BacklogWindow(HistoryReader history, HistoryQuery query)
 {
-    public const long BudgetBytes = 16 * 1024 * 1024;
+    public const long BudgetBytes = 8 * 1024 * 1024;
 
     private const int Growth = 4;
 

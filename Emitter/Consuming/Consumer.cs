@@ -65,7 +65,8 @@ internal sealed class Consumer(
     public void Report(EmitterException cause)
     {
         string message = $"The consumer on '{Filter.Channel}' cannot read everything. {cause.Message}";
-        Mailbox.Dispatcher.Report(new EmitterException(EmitterErrorKind.Incomplete, message, cause) { Channel = Filter.Channel });
+        Mailbox.Dispatcher.Report(
+            new EmitterException(EmitterErrorKind.Incomplete, message, cause) { Channel = Filter.Channel });
     }
 
     protected override Task ReleaseHeldAsync(CancellationToken stopping) => _loop.WaitAsync(stopping);
@@ -138,7 +139,10 @@ internal sealed class Consumer(
 
             Exception? failure = await TryAsync(handler, message, options.MaxAttempts).ConfigureAwait(false);
             if (failure is not null && options.OnFailure is { } onFailure)
-                await TryAsync((failed, token) => onFailure(failed, failure, token), message, null).ConfigureAwait(false);
+            {
+                await TryAsync((failed, token) => onFailure(failed, failure, token), message, null)
+                    .ConfigureAwait(false);
+            }
             else if (failure is not null)
                 ReportGivenUp(message, failure);
             tail.NoteHandled(batch, message);

@@ -18,7 +18,10 @@ internal sealed class ConsumerFactory(
         KeyText.Check(key, channel);
         ChannelFilter filter = ChannelFilter.Parse(channel, table.Matcher);
         if (filter.IsShared)
-            throw new ArgumentException("A consumer cannot be in a share group: it reads the whole store.", nameof(channel));
+        {
+            throw new ArgumentException(
+                "A consumer cannot be in a share group: it reads the whole store.", nameof(channel));
+        }
         Check(options);
 
         // Nothing is ever posted to it. It gives the handler its token, and makes this a subscription to drain.
@@ -66,6 +69,9 @@ internal sealed class ConsumerFactory(
         if (options.MaxAttempts < 1)
             throw new ArgumentOutOfRangeException(nameof(options), "MaxAttempts must be at least 1.");
         if (options.OnFailure is not null && options.MaxAttempts is null)
-            throw new ArgumentException("OnFailure needs MaxAttempts: without a limit it is never called.", nameof(options));
+        {
+            throw new ArgumentException(
+                "OnFailure needs MaxAttempts: without a limit it is never called.", nameof(options));
+        }
     }
 }

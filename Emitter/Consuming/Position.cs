@@ -57,7 +57,8 @@ internal sealed class Position
                 return true;
             if (!_origins.TryGetValue(id.Origin, out OriginPart? part))
                 return false;
-            return id.Second <= part.Through || part.Counters.GetValueOrDefault(id.Second)?.Contains(id.Counter) == true;
+            return id.Second <= part.Through
+                || part.Counters.GetValueOrDefault(id.Second)?.Contains(id.Counter) == true;
         }
     }
 

@@ -50,7 +50,8 @@ internal sealed class StoreTail(
     {
         _from = Math.Max(_from, position.Through + 1);
         StoreBatch batch = await ReadNextSpanAsync(cancellationToken).ConfigureAwait(false);
-        if (!wasWoken || batch.Read.Count > 0 || _from <= horizon.NewestSecond || horizon.NewestSecond <= position.Through)
+        bool skippedNewest = _from > horizon.NewestSecond && horizon.NewestSecond > position.Through;
+        if (!wasWoken || batch.Read.Count > 0 || !skippedNewest)
             return batch;
 
         // The newest second was taken for settled, but the broker's clock may stand still or have been set back.
@@ -164,6 +165,6 @@ internal sealed class StoreTail(
             report(gap.Error);
         }
         if (read.IsCut)
-            report(HistoryReader.OverLimit(query.Channel, MaxBytesAtOnce, "They lie within seconds; the oldest are left out."));
+            report(HistoryReader.OverLimit(query.Channel, MaxBytesAtOnce, "The oldest of a few seconds are lost."));
     }
 }

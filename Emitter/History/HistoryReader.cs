@@ -41,10 +41,12 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
     /// One request for up to so many messages, of any channel under the query's. The first is of the newest second,
     /// but on a cluster they need not be all of it. Null if the newest is too large for a reply.
     /// </summary>
-    public async Task<List<StoredMessage>?> PeekAsync(HistoryQuery query, int count, CancellationToken cancellationToken)
+    public async Task<List<StoredMessage>?> PeekAsync(
+        HistoryQuery query, int count, CancellationToken cancellationToken)
     {
         var source = new PageSource(connection, query, cancellationToken);
-        HistoryPage page = await source.FetchAsync(new PageRequest(query.From, query.Until), count).ConfigureAwait(false);
+        HistoryPage page = await source.FetchAsync(new PageRequest(query.From, query.Until), count)
+            .ConfigureAwait(false);
         return page.IsDropped ? null : PublishOrder.NewestFirst(page.Messages);
     }
 
@@ -59,7 +61,8 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
     }
 
     /// <summary>Reads all that a query asks for, or the newest of it that fit a limit.</summary>
-    public async Task<StoreSnapshot> CollectAsync(HistoryQuery query, long maxBytes, CancellationToken cancellationToken)
+    public async Task<StoreSnapshot> CollectAsync(
+        HistoryQuery query, long maxBytes, CancellationToken cancellationToken)
     {
         List<StoredMessage> messages = [];
         long bytes = 0;
@@ -133,7 +136,8 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
             attempt.IgnoreFailure();
             _absentNodes[node] = attempt;
         }
-        await attempt.EndsWithinAsync(PatienceWithAbsentNode, TimeProvider.System, cancellationToken).ConfigureAwait(false);
+        await attempt.EndsWithinAsync(PatienceWithAbsentNode, TimeProvider.System, cancellationToken)
+            .ConfigureAwait(false);
         if (attempt.IsCompletedSuccessfully)
             _absentNodes.TryRemove(node, out _);
         return attempt.IsCompletedSuccessfully;

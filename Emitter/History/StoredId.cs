@@ -32,7 +32,9 @@ internal sealed class StoredId : IEquatable<StoredId>
     /// <summary>Rises with each message that its origin takes, on any channel, stored or not.</summary>
     public uint Counter { get; }
 
-    /// <summary>The broker process that stored it. Each node has its own, and takes a new one when it restarts.</summary>
+    /// <summary>
+    /// The broker process that stored it. Each node has its own, and takes a new one when it restarts.
+    /// </summary>
     public uint Origin { get; }
 
     public DateTimeOffset Time => DateTimeOffset.FromUnixTimeSeconds(Second);

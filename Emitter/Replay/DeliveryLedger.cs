@@ -118,7 +118,8 @@ internal sealed class DeliveryLedger(TimeProvider time)
     }
 
     // Entries stay a little even if nothing was stored: they show that their channel has unstored messages.
-    private bool IsOld(DeliveryLog.Checkpoint checkpoint) => time.GetElapsedTime(checkpoint.TakenAt) >= Horizon.SettleTime;
+    private bool IsOld(DeliveryLog.Checkpoint checkpoint) =>
+        time.GetElapsedTime(checkpoint.TakenAt) >= Horizon.SettleTime;
 
     private void MovePaired(StoreMark mark)
     {

@@ -44,7 +44,9 @@ internal sealed class DeliveryLog
         return end => waiting.ForEach(stretch => stretch.Checkpoint = new Checkpoint(end, settled, now));
     }
 
-    /// <summary>Forgets the oldest stretches while they are done with, and returns what was settled at the last.</summary>
+    /// <summary>
+    /// Forgets the oldest stretches while they are done with, and returns what was settled at the last.
+    /// </summary>
     public StoreMark Forget(Func<Checkpoint, bool> isDone)
     {
         StoreMark settled = default;
@@ -56,7 +58,9 @@ internal sealed class DeliveryLog
         return settled;
     }
 
-    /// <summary>After a whole read, what is left unpaired was not stored. The client's own may still be on their way.</summary>
+    /// <summary>
+    /// After a whole read, what is left unpaired was not stored. The client's own may still be on their way.
+    /// </summary>
     public void ForgetUnstored()
     {
         List<Entry> own = [.. _stretches
@@ -67,7 +71,9 @@ internal sealed class DeliveryLog
         own.ForEach(Append);
     }
 
-    /// <summary>Pairs stored messages with equal entries, one for one, and returns those that the handler has had.</summary>
+    /// <summary>
+    /// Pairs stored messages with equal entries, one for one, and returns those that the handler has had.
+    /// </summary>
     /// <param name="stored">Oldest first.</param>
     /// <param name="earlierPairs">
     /// How many recent messages are known to have been stored. Null if entries without a checkpoint cannot be these.
@@ -88,7 +94,7 @@ internal sealed class DeliveryLog
             bool isUnique = places.Count == 1 && equal.Count() == 1;
             foreach (StoredMessage message in equal)
             {
-                while (places.TryPeek(out Place early) && early.Stretch.Checkpoint?.End.Precedes(message.StoredId) == true)
+                while (places.TryPeek(out Place early) && early.CameBefore(message))
                     places.Dequeue();
                 if (!places.TryDequeue(out Place place))
                     break;
@@ -115,7 +121,10 @@ internal sealed class DeliveryLog
                 .Select(pair => pair.Message));
         }
         foreach (Stretch stretch in _stretches)
-            stretch.Entries = [.. stretch.Entries.Where((entry, index) => !taken.Contains(new Place(stretch, index, entry)))];
+        {
+            stretch.Entries =
+                [.. stretch.Entries.Where((entry, index) => !taken.Contains(new Place(stretch, index, entry)))];
+        }
         return sure;
     }
 
@@ -136,7 +145,10 @@ internal sealed class DeliveryLog
 
     private readonly record struct Entry(ulong Fingerprint, int Weight, bool IsOwn);
 
-    private readonly record struct Place(Stretch Stretch, int Index, Entry Entry);
+    private readonly record struct Place(Stretch Stretch, int Index, Entry Entry)
+    {
+        public bool CameBefore(StoredMessage message) => Stretch.Checkpoint?.End.Precedes(message.StoredId) == true;
+    }
 
     private sealed class Stretch
     {

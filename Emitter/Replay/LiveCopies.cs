@@ -24,7 +24,9 @@ internal static class LiveCopies
             return copies;
 
         // A live message may equal a stored one and be a later message. Then it is in the store too, by now.
-        if (await TryReadLaterAsync(history, later, stored[^1], cancellationToken).ConfigureAwait(false) is not { } newer)
+        List<StoredMessage>? newer = await TryReadLaterAsync(history, later, stored[^1], cancellationToken)
+            .ConfigureAwait(false);
+        if (newer is null)
             return copies;
         bool liveOnesAreStored = false;
         foreach (StoredMessage message in newer)

@@ -3,7 +3,9 @@ using Emitter.Routing;
 
 namespace Emitter.Replay;
 
-/// <summary>Reads the store for a catch-up subscription, finds what it lacks, and reports what cannot be found.</summary>
+/// <summary>
+/// Reads the store for a catch-up subscription, finds what it lacks, and reports what cannot be found.
+/// </summary>
 internal sealed class MissedMessages(Replayer replayer, MessageListener listener, DeliveryLedger ledger, long maxBytes)
 {
     private string? _lastComplaint;
@@ -47,7 +49,8 @@ internal sealed class MissedMessages(Replayer replayer, MessageListener listener
 
         // The newest second stays open, with its ids, in case the broker's clock stands still or is set back.
         ledger.Horizon.Saw(StoreMark.After(read.Messages.LastOrDefault()?.StoredId));
-        ledger.NoteReadThrough(StoreMark.StartOf(Math.Min(settledSecond + 1, ledger.Horizon.NewestSecond)), settledSecond);
+        ledger.NoteReadThrough(
+            StoreMark.StartOf(Math.Min(settledSecond + 1, ledger.Horizon.NewestSecond)), settledSecond);
         return missed;
 
         bool NoteGap(StoreGap found)

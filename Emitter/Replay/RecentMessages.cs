@@ -43,7 +43,8 @@ internal sealed class RecentMessages
     public bool IsLatestOfItsChannel(Message message)
     {
         ulong fingerprint = Fingerprint.Of(message);
-        return _newestFirst.Take(_count).FirstOrDefault(each => Fingerprint.SameChannel(each, fingerprint)) == fingerprint;
+        return _newestFirst.Take(_count)
+            .FirstOrDefault(each => Fingerprint.SameChannel(each, fingerprint)) == fingerprint;
     }
 
     private static bool TryKeep(Span<ulong> kept, ref int count, ulong fingerprint)

@@ -2,7 +2,9 @@ using Emitter.Dispatch;
 
 namespace Emitter.Replay;
 
-/// <summary>Stands in front of a subscription's mailbox, and holds live messages while stored ones are fetched.</summary>
+/// <summary>
+/// Stands in front of a subscription's mailbox, and holds live messages while stored ones are fetched.
+/// </summary>
 /// <param name="mailbox">Whose lock it shares.</param>
 /// <param name="maxHeldBytes">Beyond this the oldest are dropped.</param>
 internal sealed class ReplayGate(Mailbox<Message> mailbox, long maxHeldBytes)
@@ -57,7 +59,9 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, long maxHeldBytes)
         }
     }
 
-    /// <summary>Delivers stored messages, and then all that is held. Of a message that is among both, one copy.</summary>
+    /// <summary>
+    /// Delivers stored messages, and then all that is held. Of a message that is among both, one copy.
+    /// </summary>
     public void Open(List<StoredMessage>? stored = null, Dictionary<StoredMessage, Message>? liveCopies = null)
     {
         lock (Lock)
@@ -75,7 +79,9 @@ internal sealed class ReplayGate(Mailbox<Message> mailbox, long maxHeldBytes)
         }
     }
 
-    /// <summary>Delivers stored messages in front of whatever is held, and takes their live copies out of that.</summary>
+    /// <summary>
+    /// Delivers stored messages in front of whatever is held, and takes their live copies out of that.
+    /// </summary>
     public void Insert(List<StoredMessage> stored, Dictionary<StoredMessage, Message>? liveCopies = null)
     {
         lock (Lock)

@@ -23,7 +23,8 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
 
     /// <summary>Reads the replay that a new subscription asked for, and returns what opens its gate with it.</summary>
     public async Task<Action> ReplayAsync(
-        MessageListener listener, ReplayGate gate, HistoryQuery asked, long maxBytes, CancellationToken cancellationToken)
+        MessageListener listener, ReplayGate gate, HistoryQuery asked, long maxBytes,
+        CancellationToken cancellationToken)
     {
         StoreFollower follower = gate.Follower!;
         List<StoredMessage>? stored;
@@ -52,7 +53,8 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
         if (stored is [var oldest, ..])
         {
             // The broker stores a message before it delivers it, so give those in between time to arrive.
-            await connection.SendAsync(Operation.Ping().SendFirstOn(asked.Session), cancellationToken).ConfigureAwait(false);
+            await connection.SendAsync(Operation.Ping().SendFirstOn(asked.Session), cancellationToken)
+                .ConfigureAwait(false);
             HashSet<StoredId> ids = [.. stored.Select(message => message.StoredId)];
             StoreMark start = StoreMark.After(oldest.StoredId);
             HistoryQuery later = asked with
@@ -71,12 +73,16 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
         };
     }
 
-    /// <summary>The newest few, or null if only the broker's own replay can bring the retained message as it is.</summary>
-    public async Task<List<StoredMessage>?> TryPeekAsync(HistoryQuery query, int count, CancellationToken cancellationToken)
+    /// <summary>
+    /// The newest few, or null if only the broker's own replay can bring the retained message as it is.
+    /// </summary>
+    public async Task<List<StoredMessage>?> TryPeekAsync(
+        HistoryQuery query, int count, CancellationToken cancellationToken)
     {
         try
         {
-            List<StoredMessage>? newest = await history.PeekAsync(query, count, cancellationToken).ConfigureAwait(false);
+            List<StoredMessage>? newest = await history.PeekAsync(query, count, cancellationToken)
+                .ConfigureAwait(false);
             newest?.RemoveAll(message => query.Matches?.Invoke(message) == false);
             return newest is [{ MayBeAltered: true }, ..] ? null : newest;
         }
@@ -86,7 +92,9 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
         }
     }
 
-    /// <summary>Subscribes again, with a replay that looks like live traffic. It stands in where history cannot.</summary>
+    /// <summary>
+    /// Subscribes again, with a replay that looks like live traffic. It stands in where history cannot.
+    /// </summary>
     public async Task ReplayFromBrokerAsync(
         MessageListener listener, ReplayGate gate, HistoryQuery asked, CancellationToken cancellationToken)
     {
@@ -119,12 +127,16 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
             return;
         string channel = listener.Filter.Channel;
         string message = $"The subscription on '{channel}' {what}. {cause?.Message}".TrimEnd();
-        dispatcher.Report(
-            new EmitterException(EmitterErrorKind.Incomplete, message, cause) { Channel = channel, Status = cause?.Status ?? 0 });
+        dispatcher.Report(new EmitterException(EmitterErrorKind.Incomplete, message, cause)
+        {
+            Channel = channel,
+            Status = cause?.Status ?? 0,
+        });
     }
 
     /// <summary>Oldest first. Null if the broker's own replay has to stand in.</summary>
-    private async Task<List<StoredMessage>?> ReadAsync(HistoryQuery asked, long maxBytes, CancellationToken cancellationToken)
+    private async Task<List<StoredMessage>?> ReadAsync(
+        HistoryQuery asked, long maxBytes, CancellationToken cancellationToken)
     {
         if (asked.Last == 1 && (asked.IsSpeculative || asked.Matches is null))
             return await TryPeekAsync(asked, 1, cancellationToken).ConfigureAwait(false);

@@ -100,10 +100,12 @@ internal sealed class RetainedFollower(Replayer replayer, MessageListener listen
 
     private async Task<StoredMessage?> FindChangedAsync(SessionId session)
     {
-        HistoryQuery query = Query with { Session = session, IsUrgent = true, IsSpeculative = true, From = _known.Second };
+        HistoryQuery query =
+            Query with { Session = session, IsUrgent = true, IsSpeculative = true, From = _known.Second };
         if (await Replayer.TryPeekAsync(query, Newest, default).ConfigureAwait(false) is not { } newest)
         {
-            await Replayer.ReplayFromBrokerAsync(Listener, Gate, query with { Last = 1 }, default).ConfigureAwait(false);
+            await Replayer.ReplayFromBrokerAsync(Listener, Gate, query with { Last = 1 }, default)
+                .ConfigureAwait(false);
             return null;
         }
         if (newest is [])
@@ -132,7 +134,8 @@ internal sealed class RetainedFollower(Replayer replayer, MessageListener listen
 
         // If one of the newest has arrived live, then so has the retained one, or it is about to.
         HashSet<ulong> held = [.. Gate.Held().Select(Fingerprint.Of)];
-        if (!isUnchanged && !newest.Exists(each => each.Channel == retained.Channel && held.Contains(Fingerprint.Of(each))))
+        bool comesLive = newest.Exists(each => each.Channel == retained.Channel && held.Contains(Fingerprint.Of(each)));
+        if (!isUnchanged && !comesLive)
             return retained;
         if (isUnchanged)
             _known = StoreMark.Later(_known, StoreMark.After(retained.StoredId));

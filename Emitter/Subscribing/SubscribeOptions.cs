@@ -3,12 +3,18 @@ using Emitter.Replay;
 
 namespace Emitter;
 
-/// <summary>How to subscribe. With nothing set, the handler gets the last stored message, if the key may load it, and then live ones.</summary>
+/// <summary>
+/// How to subscribe. With nothing set, the handler gets the last stored message, if the key may load it, and then live
+/// ones.
+/// </summary>
 public sealed record SubscribeOptions
 {
     internal static readonly SubscribeOptions Default = new();
 
-    /// <summary>Deliver the newest so many stored messages first. 0 means none: not the retained one either, now or after a reconnect.</summary>
+    /// <summary>
+    /// Deliver the newest so many stored messages first. 0 means none: not the retained one either, now or after a
+    /// reconnect.
+    /// </summary>
     public int? Last { get; init; }
 
     /// <summary>Deliver the messages stored in this second or later first.</summary>
@@ -17,7 +23,9 @@ public sealed record SubscribeOptions
     /// <summary>Deliver the messages stored in this second or earlier first. Live messages still follow.</summary>
     public DateTimeOffset? Until { get; init; }
 
-    /// <summary>Join a group in which each message goes to one member. The key must cover <c>$share/group/channel/</c>.</summary>
+    /// <summary>
+    /// Join a group in which each message goes to one member. The key must cover <c>$share/group/channel/</c>.
+    /// </summary>
     public string? ShareGroup { get; init; }
 
     /// <summary>
@@ -32,13 +40,20 @@ public sealed record SubscribeOptions
     /// </summary>
     public int MaxConcurrency { get; init; } = 1;
 
-    /// <summary>How far the handler may fall behind. A message counts as its payload, its channel and 96 bytes. Default 64 MiB.</summary>
+    /// <summary>
+    /// How far the handler may fall behind. A message counts as its payload, its channel and 96 bytes. Default 64 MiB.
+    /// </summary>
     public long MaxQueueBytes { get; init; } = Mailbox.DefaultBytes;
 
-    /// <summary>What happens beyond <see cref="MaxQueueBytes"/>. Default <see cref="OverflowPolicy.DropOldest"/>.</summary>
+    /// <summary>
+    /// What happens beyond <see cref="MaxQueueBytes"/>. Default <see cref="OverflowPolicy.DropOldest"/>.
+    /// </summary>
     public OverflowPolicy Overflow { get; init; }
 
-    /// <summary>The most that one replay or catch-up may hold. Beyond it a replay fails, and a catch-up reports a gap. Default 64 MiB.</summary>
+    /// <summary>
+    /// The most that one replay or catch-up may hold. Beyond it a replay fails, and a catch-up reports a gap. Default
+    /// 64 MiB.
+    /// </summary>
     public long MaxReplayBytes { get; init; } = Mailbox.DefaultBytes;
 
     internal bool AsksForReplay => Last > 0 || (Last is null && HasRange);

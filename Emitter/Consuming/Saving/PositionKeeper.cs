@@ -30,9 +30,11 @@ internal sealed class PositionKeeper(
     /// <summary>Returns whether there was one.</summary>
     public async Task<bool> LoadAsync(CancellationToken cancellationToken)
     {
+        if (store is null)
+            return false;
         string? text = null;
-        if (store is not null)
-            await CallAsync("load", async token => text = await store.LoadAsync(token).ConfigureAwait(false), cancellationToken).ConfigureAwait(false);
+        async Task LoadTextAsync(CancellationToken token) => text = await store.LoadAsync(token).ConfigureAwait(false);
+        await CallAsync("load", LoadTextAsync, cancellationToken).ConfigureAwait(false);
         if (text is null)
             return false;
         try
@@ -42,8 +44,8 @@ internal sealed class PositionKeeper(
         }
         catch (FormatException error)
         {
-            throw Failure(
-                $"The position{Where} {error.Message}. It is left as it is. Restore it, or remove it to start anew.", null);
+            const string Advice = "It is left as it is. Restore it, or remove it to start anew.";
+            throw Failure($"The position{Where} {error.Message}. {Advice}", null);
         }
     }
 
@@ -54,7 +56,8 @@ internal sealed class PositionKeeper(
         if (store is not null)
         {
             string text = Position.ToSaved(channel).ToText();
-            await CallAsync("save", token => store.SaveAsync(text, token).AsTask(), cancellationToken).ConfigureAwait(false);
+            await CallAsync("save", token => store.SaveAsync(text, token).AsTask(), cancellationToken)
+                .ConfigureAwait(false);
         }
         _savedRevision = revision;
     }
@@ -80,7 +83,7 @@ internal sealed class PositionKeeper(
         catch (EmitterException error)
         {
             if (!_isFailing || isLast)
-                dispatcher.Report(Failure($"{error.Message} A restart would repeat what was handled since the last save.", error));
+                dispatcher.Report(Failure($"{error.Message} A restart would repeat all since the last save.", error));
             _isFailing = true;
         }
         finally

@@ -20,9 +20,8 @@ internal sealed record SavedPosition(int Version, string Channel, long Through, 
         try
         {
             using JsonDocument json = JsonDocument.Parse(text.TrimStart('\uFEFF'));
-            int version = json.RootElement.GetProperty("version").GetInt32();
-            if (version > CurrentVersion)
-                throw new FormatException($"has format {version}, from a newer release. This one reads {CurrentVersion}");
+            if (json.RootElement.GetProperty("version").TryGetInt32(out int version) && version > CurrentVersion)
+                throw new FormatException($"has format {version}, from a newer release");
             saved = json.Deserialize(PositionJson.Default.SavedPosition);
         }
         catch (Exception error) when (error is JsonException or KeyNotFoundException or InvalidOperationException)
@@ -37,11 +36,13 @@ internal sealed record SavedPosition(int Version, string Channel, long Through, 
             : throw new FormatException($"belongs to the channel '{saved.Channel}', not to '{channel}'");
     }
 
-    public string ToText() => JsonSerializer.Serialize(this with { Check = ComputeCheck() }, PositionJson.Default.SavedPosition);
+    public string ToText() =>
+        JsonSerializer.Serialize(this with { Check = ComputeCheck() }, PositionJson.Default.SavedPosition);
 
     private string ComputeCheck()
     {
-        byte[] json = JsonSerializer.SerializeToUtf8Bytes(this with { Check = null }, PositionJson.Default.SavedPosition);
+        byte[] json = JsonSerializer.SerializeToUtf8Bytes(
+            this with { Check = null }, PositionJson.Default.SavedPosition);
         return Convert.ToHexString(SHA256.HashData(json), 0, CheckBytes);
     }
 }

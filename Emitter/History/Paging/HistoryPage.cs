@@ -28,7 +28,9 @@ internal sealed class HistoryPage(List<StoredMessage> asSent, int asked)
     /// <summary>Only from a full reply can the answering node have cut what it or its peers found.</summary>
     public bool IsFull => asSent.Count >= asked;
 
-    /// <summary>Whether it shows several nodes' lists one after the other, in an order that no single store has.</summary>
+    /// <summary>
+    /// Whether it shows several nodes' lists one after the other, in an order that no single store has.
+    /// </summary>
     public bool IsLineUp => !asSent.SequenceEqual(Messages) && asSent.SequenceEqual(
         asSent.Select(OriginOf).Distinct().SelectMany(origin => Messages.Where(each => OriginOf(each) == origin)));
 

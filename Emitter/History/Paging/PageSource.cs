@@ -40,7 +40,9 @@ internal sealed class PageSource(BrokerConnection connection, HistoryQuery query
     /// <summary>How long the latest reply took.</summary>
     public TimeSpan Latency { get; private set; }
 
-    /// <summary>Asks for as many as are likely to fit. The page is dropped only if even one message is too large.</summary>
+    /// <summary>
+    /// Asks for as many as are likely to fit. The page is dropped only if even one message is too large.
+    /// </summary>
     public async Task<HistoryPage> FetchAsync(PageRequest request, int? atMost = null)
     {
         for (int size = atMost ?? _pageSize; ; size /= 2)

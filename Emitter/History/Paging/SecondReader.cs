@@ -84,7 +84,9 @@ internal sealed class SecondReader(PageSource source, long second, long wanted)
             UnlessNodeIsAwayAsync(node, source.FetchExactlyAsync(_top with { Via = node }, 1));
     }
 
-    /// <summary>Starts just in front of the query's own cursor, if a reply shows that nothing behind it is lost.</summary>
+    /// <summary>
+    /// Starts just in front of the query's own cursor, if a reply shows that nothing behind it is lost.
+    /// </summary>
     private async Task<HistoryPage?> SeekBeforeAsync()
     {
         if (!_isOneStore || source.Query.Before is not { } before || before.Second != second)
@@ -172,7 +174,9 @@ internal sealed class SecondReader(PageSource source, long second, long wanted)
     private bool MayBeCut(OriginRun run, HistoryPage page) =>
         page.IsFull && RunOf(page.AsSent[0]) == run && page.Messages.Exists(message => RunOf(message) != run);
 
-    /// <summary>Whether the message that was just used as a cursor is gone, so that the broker skipped another.</summary>
+    /// <summary>
+    /// Whether the message that was just used as a cursor is gone, so that the broker skipped another.
+    /// </summary>
     private async Task<bool> HasExpiredAsync(OriginRun run)
     {
         HistoryPage page = await source.FetchExactlyAsync(_top with { Cursor = run.BeforeOldest }, 1)

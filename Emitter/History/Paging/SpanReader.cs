@@ -71,7 +71,10 @@ internal sealed class SpanReader(PageSource source, long from, long until)
         IsCrowded = false;
         HistoryPage page = await source.FetchAsync(new PageRequest(From, Until)).ConfigureAwait(false);
         if (page.IsDropped)
-            return await ReadSecondAsync(await FindNewestSecondAsync().ConfigureAwait(false), wanted).ConfigureAwait(false);
+        {
+            Until = await FindNewestSecondAsync().ConfigureAwait(false);
+            return await ReadSecondAsync(Until, wanted).ConfigureAwait(false);
+        }
 
         StoredId[] ends = [.. page.Messages.GroupBy(each => each.StoredId.Origin).Select(part => part.Last().StoredId)];
         if (await HoldsAllAsync(page, ends).ConfigureAwait(false))
@@ -97,7 +100,8 @@ internal sealed class SpanReader(PageSource source, long from, long until)
         {
             var request = new PageRequest(From, Until) { Cursor = end };
             HistoryPage rest = await source.FetchExactlyAsync(request, page.Asked).ConfigureAwait(false);
-            return !rest.IsDropped && !rest.IsFull && rest.Messages.TrueForAll(each => each.StoredId.Origin != end.Origin);
+            return !rest.IsDropped
+                && !rest.IsFull && rest.Messages.TrueForAll(each => each.StoredId.Origin != end.Origin);
         }
     }
 

@@ -19,7 +19,9 @@ internal abstract class MessageListener(MessageTable table, ChannelFilter filter
     /// <summary>This client has published a message that is stored and not echoed.</summary>
     public abstract void NoteOwn(Message message);
 
-    /// <summary>On the read loop: whether a message of the broker's own replay is one that its handler has had.</summary>
+    /// <summary>
+    /// On the read loop: whether a message of the broker's own replay is one that its handler has had.
+    /// </summary>
     public virtual bool HasHad(Message message, bool isRetained) => false;
 
     public override Task RestoreAsync(SessionId session) =>

@@ -40,7 +40,8 @@ internal sealed class MessageTable
         CancellationToken cancellationToken)
     {
         string path = listener.Filter.Path;
-        Outcome outcome = await _connection.Keys.UseAsync(listener.Key, SendAsync, cancellationToken).ConfigureAwait(false);
+        Outcome outcome = await _connection.Keys.UseAsync(listener.Key, SendAsync, cancellationToken)
+            .ConfigureAwait(false);
         return outcome.Session;
 
         Task<Outcome> SendAsync(string key)
@@ -51,7 +52,9 @@ internal sealed class MessageTable
         }
     }
 
-    /// <summary>Tells listeners of a stored message that is not echoed, so that the store does not bring it either.</summary>
+    /// <summary>
+    /// Tells listeners of a stored message that is not echoed, so that the store does not bring it either.
+    /// </summary>
     public void NoteOwn(string channel, ReadOnlyMemory<byte> payload)
     {
         List<ListenerGroup<MessageListener>> groups = [];
