@@ -56,6 +56,7 @@ public class PublishPathTests
     {
         var clock = new Clock();
         await using Rig rig = await Rig.StartAsync();
+        rig.NeedsBinaryHistory();
         EmitterClient client = await rig.ConnectAsync(options => options with { TimeProvider = clock });
         List<LogLine> Warnings() => rig.Log.Items.FindAll(line => line.Text.Contains("too large to be read back"));
 

@@ -15,7 +15,8 @@ public class RestoreTests
         Recorder<PresenceEvent> presence = new();
         await client.SubscribeAsync(rig.Key, rig.Root + "a", plain.Add);
         await client.SubscribeAsync(
-            await rig.MakeKeyAsync(target: "#"), rig.Root + "jobs", shared.Add, new SubscribeOptions { ShareGroup = "g" });
+            await rig.MakeKeyAsync(
+                target: "#"), rig.Root + "jobs", shared.Add, new SubscribeOptions { ShareGroup = "g" });
         await client.PresenceSubscribeAsync(rig.Key, rig.Root + "room", presence.Add);
         Task<Subscription> madeOffline = null;
 
@@ -28,7 +29,8 @@ public class RestoreTests
         });
         await madeOffline;
 
-        Assert.That(((await plain.WaitAsync(1))[0].Text, (await shared.WaitAsync(1))[0].Text), Is.EqualTo(("queued", "job")));
+        Assert.That(
+            ((await plain.WaitAsync(1))[0].Text, (await shared.WaitAsync(1))[0].Text), Is.EqualTo(("queued", "job")));
         Assert.That((await presence.WaitAsync(3)).Select(each => each.Kind),
             Is.EqualTo([PresenceEventKind.Status, PresenceEventKind.Status, PresenceEventKind.Joined]));
     }
@@ -71,6 +73,7 @@ public class RestoreTests
     {
         await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
+        rig.NeedsBans();
         ChannelKey doomed = await rig.MakeKeyAsync();
         Messages silenced = new(), kept = new();
         Subscription ended = await client.SubscribeAsync(doomed, rig.Root + "a", silenced.Add);
@@ -85,12 +88,14 @@ public class RestoreTests
         Assert.That(silenced.Items, Is.Empty);
         Assert.That((await Wait.FailureAsync(() => ended.Completion)).Status, Is.EqualTo(401));
         Assert.That((await Wait.FailureAsync(() => roster.Completion)).Status, Is.EqualTo(401));
-        Assert.That((await Wait.FailureAsync(async () => await stream.ToListAsync())).Channel, Is.EqualTo(rig.Root + "b/"));
+        Assert.That(
+            (await Wait.FailureAsync(async () => await stream.ToListAsync())).Channel, Is.EqualTo(rig.Root + "b/"));
         Assert.That((await rig.ExpectAsync(EmitterErrorKind.Refused)).Message, Does.Contain("has ended"));
     }
 
     [Test]
-    public async Task A_subscribe_survives_a_cut_at_any_byte([Values] FaultDirection direction, [Values(null, 3)] int? last)
+    public async Task A_subscribe_survives_a_cut_at_any_byte(
+        [Values] FaultDirection direction, [Values(null, 3)] int? last)
     {
         await using Rig rig = await Rig.StartLocalAsync(new() { FlushRate = int.MaxValue });
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
@@ -103,10 +108,12 @@ public class RestoreTests
             proxy.CutAfter(bytes, direction);
             await using Subscription subscription = await client.SubscribeAsync(
                 rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { Last = last });
-            await Wait.UntilAsync(async () => await client.GetConnectionInfoAsync() is not null && proxy.AcceptedCount > connections);
+            await Wait.UntilAsync(
+                async () => await client.GetConnectionInfoAsync() is not null && proxy.AcceptedCount > connections);
             await client.PublishAsync(rig.Key, rig.Root + "a", "end", Rig.Confirmed);
 
-            Assert.That(await got.BeforeAsync("end"), Is.EqualTo(Numbers.From(1, 3).TakeLast(last ?? 1)), $"cut after {bytes}");
+            Assert.That(
+                await got.BeforeAsync("end"), Is.EqualTo(Numbers.From(1, 3).TakeLast(last ?? 1)), $"cut after {bytes}");
         }
     }
 }

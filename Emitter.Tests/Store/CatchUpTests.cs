@@ -22,7 +22,8 @@ public class CatchUpTests
         for (int first = 0; first < 9000; first += 3000)
         {
             await rig.PublishAsync("a", Rig.Stored, Numbers.From(first, 1500));
-            await proxy.OutageAsync(client, () => rig.PublishAsync("a/sub", Rig.Stored, Numbers.From(first + 1500, 1000)));
+            await proxy.OutageAsync(
+                client, () => rig.PublishAsync("a/sub", Rig.Stored, Numbers.From(first + 1500, 1000)));
             await rig.PublishAsync("a", Rig.Stored, Numbers.From(first + 2500, 500));
         }
         await rig.PublishAsync("a", Rig.Stored, "end");
@@ -64,6 +65,34 @@ public class CatchUpTests
         });
 
         Assert.That(await got.BeforeAsync("end"), Is.EqualTo(["beat", "beat"]));
+    }
+
+    [Test]
+    public async Task Messages_that_went_with_a_restart_do_not_hide_equal_new_ones()
+    {
+        var stopped = new Clock();
+        await using Rig rig = await Rig.StartLocalAsync();
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
+            options => options with { TimeProvider = stopped });
+        await rig.PublishAsync("a/0", Rig.Stored, "seen");
+        Messages got = new();
+        await client.SubscribeAsync(rig.Key, rig.Root + "a", got.Add, CatchUp);
+        Task ReportAsync() =>
+            Task.WhenAll(Numbers.From(1, 5).Select(n => rig.PublishAsync($"a/{n}", Rig.Stored, "ok")));
+        await rig.PublishAsync("a/0", Rig.Stored, "first");
+        await got.WaitAsync(2);
+        await client.GetConnectionInfoAsync();
+        await ReportAsync();
+        await got.WaitAsync(7);
+
+        await proxy.GoDownAsync(client);
+        await rig.Broker.RestartAsync(keepStore: false);
+        await ReportAsync();
+        await rig.PublishAsync("a/0", Rig.Stored, "end");
+        proxy.Refusing = false;
+        await stopped.AdvanceUntilAsync(() => client.State == ConnectionState.Connected, TimeSpan.FromMilliseconds(5));
+
+        Assert.That(await got.BeforeAsync("end"), Has.Exactly(10).EqualTo("ok"));
     }
 
     [Test]
@@ -187,7 +216,8 @@ public class CatchUpTests
         await rig.PublishAsync("a", Rig.Stored, new string('l', 60_000));
         await got.WaitAsync(1);
 
-        await proxy.OutageAsync(client, () => rig.PublishAsync("a", Rig.Stored, "before", new string('m', 60_000), "after"));
+        await proxy.OutageAsync(
+            client, () => rig.PublishAsync("a", Rig.Stored, "before", new string('m', 60_000), "after"));
 
         Assert.That((await got.BeforeAsync("after")).Select(text => text[..6]), Is.EqualTo(["llllll", "before"]));
         Assert.That((await rig.ExpectAsync(EmitterErrorKind.Incomplete)).Message, Does.Contain("too large"));
@@ -238,7 +268,8 @@ public class CatchUpTests
         await using Rig rig = await Rig.StartOnLoopbackAsync();
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
         Messages got = new();
-        await client.SubscribeAsync(rig.Key, rig.Root, got.Add, CatchUp with { MaxReplayBytes = 10 * (3 + rig.Root.Length + 96) });
+        await client.SubscribeAsync(
+            rig.Key, rig.Root, got.Add, CatchUp with { MaxReplayBytes = 10 * (3 + rig.Root.Length + 96) });
 
         await proxy.OutageAsync(client, () => rig.PublishAsync("", Rig.Stored, Numbers.From(100, 100)));
         EmitterException gap = await rig.ExpectAsync(EmitterErrorKind.Incomplete);
@@ -275,7 +306,8 @@ public class CatchUpTests
 
         for (int sent = 50; sent <= 300; sent += 50)
         {
-            await proxy.OutageAsync(client, () => rig.PublishAsync("", Rig.Stored, Numbers.From(sent, 50).Select(text => text.PadLeft(1000))));
+            await proxy.OutageAsync(client, () =>
+                rig.PublishAsync("", Rig.Stored, Numbers.From(sent, 50).Select(text => text.PadLeft(1000))));
             await Wait.UntilAsync(() => (unread.Listener.Mailbox.Bytes / weight) + unread.DroppedCount == sent);
         }
 

@@ -12,7 +12,8 @@ public class ChaosTests
 
     [TestCase(1)]
     [TestCase(2)]
-    public Task Twenty_thousand_messages_survive_a_hundred_cuts(int seed) => RunAsync(seed, messages: 20_000, cuts: 100);
+    public Task Twenty_thousand_messages_survive_a_hundred_cuts(int seed) =>
+        RunAsync(seed, messages: 20_000, cuts: 100);
 
     [Test, Explicit("Takes minutes.")]
     public async Task A_million_messages_survive_a_thousand_cuts_in_flat_memory()
@@ -44,7 +45,8 @@ public class ChaosTests
         foreach ((EmitterClient client, _) in links[Publishers..])
         {
             sequences.Add(new Sequence());
-            await client.SubscribeAsync(rig.Key, rig.Root + "data/+", sequences[^1].Add, new SubscribeOptions { CatchUp = true });
+            await client.SubscribeAsync(
+                rig.Key, rig.Root + "data/+", sequences[^1].Add, new SubscribeOptions { CatchUp = true });
         }
 
         List<long> heap = [];
@@ -66,17 +68,22 @@ public class ChaosTests
                     victim >= Publishers || random.Next(2) == 0 ? FaultDirection.ToClient : FaultDirection.ToBroker);
             }
 
-            await Task.WhenAll(Enumerable.Range(0, Publishers).SelectMany(publisher => Numbers.From(round * perRound, perRound)
-                .Select(number => links[publisher].Client.PublishAsync(rig.Key, $"{rig.Root}data/{publisher}", number, Rig.Stored).AsTask())));
+            await Task.WhenAll(
+                Enumerable.Range(0, Publishers).SelectMany(publisher => Numbers.From(round * perRound, perRound)
+                .Select(number => links[publisher].Client.PublishAsync(
+                    rig.Key, $"{rig.Root}data/{publisher}", number, Rig.Stored).AsTask())));
             await Wait.UntilAsync(() => proxy.AcceptedCount > connections, $"cut {round} happens");
             if (cuts >= 1000 && (round + 1) % (cuts / 10) == 0)
                 heap.Add(GC.GetTotalMemory(forceFullCollection: true));
         }
 
-        await Wait.UntilAsync(() => sequences.All(sequence => sequence.Fault is not null || sequence.Next.Sum() == messages));
+        await Wait.UntilAsync(
+            () => sequences.All(sequence => sequence.Fault is not null || sequence.Next.Sum() == messages));
         Assert.That(sequences.Select(sequence => sequence.Fault), Is.All.Null);
-        HashSet<string> truth = [.. (await Task.WhenAll(links.Select(link => link.Client.GetConnectionInfoAsync()))).Select(info => info.Id)];
-        await Wait.UntilAsync(() => rosters.All(roster => roster.IsComplete && truth.SetEquals(roster.Select(member => member.Id))));
+        HashSet<string> truth = [.. (await Task.WhenAll(
+            links.Select(link => link.Client.GetConnectionInfoAsync()))).Select(info => info.Id)];
+        await Wait.UntilAsync(
+            () => rosters.All(roster => roster.IsComplete && truth.SetEquals(roster.Select(member => member.Id))));
         Assert.That(rig.Errors.Items, Is.Empty);
 
         // A publisher's resend is stored twice, and so delivered twice. What was stored once must have come once.
@@ -86,7 +93,8 @@ public class ChaosTests
             (await rig.Admin.GetHistoryAsync(rig.Key, rig.Root + "data").ToListAsync()).ForEach(store.Add);
             Assert.That(sequences.SelectMany(sequence => sequence.Repeats.Items.Except(store.Repeats.Items)), Is.Empty);
         }
-        TestContext.Out.WriteLine($"Repeats per subscriber: {string.Join(' ', sequences.Select(sequence => sequence.Repeats.Count))}");
+        TestContext.Out.WriteLine(
+            $"Repeats per subscriber: {string.Join(' ', sequences.Select(sequence => sequence.Repeats.Count))}");
         return heap;
     }
 
@@ -106,7 +114,8 @@ public class ChaosTests
 
         public void Add(Message message)
         {
-            (int publisher, int number) = (message.Channel[^2] - '0', int.Parse(message.Text, CultureInfo.InvariantCulture));
+            (int publisher, int number) =
+                (message.Channel[^2] - '0', int.Parse(message.Text, CultureInfo.InvariantCulture));
             if (number < Next[publisher])
                 Repeats.Add((publisher, number));
             if (number > Next[publisher])

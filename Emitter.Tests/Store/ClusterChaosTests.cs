@@ -16,7 +16,8 @@ public class ClusterChaosTests
     public async Task A_consumer_gets_every_message_once_through_cuts_and_a_node_that_is_killed()
     {
         var random = new Random(1);
-        await using ClusterRig cluster = await (Restart is null ? ClusterRig.StartLocalAsync(3) : ClusterRig.StartAsync(3));
+        await using ClusterRig cluster =
+            await (Restart is null ? ClusterRig.StartLocalAsync(3) : ClusterRig.StartAsync(3));
         Rig rig = cluster.Rig;
         FaultProxy[] proxies = await Task.WhenAll(
             cluster.Endpoints.Select(async endpoint => rig.Own(await FaultProxy.StartAsync(endpoint))));
@@ -36,7 +37,8 @@ public class ClusterChaosTests
                 if (random.Next(20) == 0)
                     random.GetItems(proxies, 1)[0].CutAfter(random.Next(1, 2000), FaultDirection.ToClient);
                 await Task.WhenAll(publishers.SelectMany((publisher, index) => Numbers.From(published, PerRound).Select(
-                    number => publisher.PublishAsync(rig.Key, $"{rig.Root}data/{index}", number, Rig.Stored).AsTask())));
+                    number =>
+                        publisher.PublishAsync(rig.Key, $"{rig.Root}data/{index}", number, Rig.Stored).AsTask())));
             }
         }
 
@@ -48,11 +50,14 @@ public class ClusterChaosTests
 
         int Distinct() => got.Items.DistinctBy(message => (message.Channel, message.Text)).Count();
         for (int before = 0; before < Publishers * published; before = Distinct())
-            await Wait.UntilAsync(() => got.Count > before && Distinct() > before, $"more than {before} of {Publishers * published} arrive");
+        {
+            await Wait.UntilAsync(() =>
+                got.Count > before && Distinct() > before, $"more than {before} of {Publishers * published} arrive");
+        }
         Assert.That(got.Items.Select(message => message.Id).Distinct().Count(), Is.EqualTo(got.Count));
 
         // A publisher sends again what was not acknowledged, so only its first copies on a node count up.
-        foreach (var run in got.Items.GroupBy(each => (each.Channel, Convert.ToHexString(Convert.FromBase64String(each.Id), 12, 4))))
+        foreach (var run in got.Items.GroupBy(message => (message.Channel, ClusterRigStore.OriginOf(message))))
             Assert.That(run.Select(Numbers.Of).Distinct(), Is.Ordered);
         string[] errors = [.. rig.Errors.Items.Select(error => error.Message).Distinct()];
         TestContext.Out.WriteLine($"{got.Count} handled. Errors: {string.Join('\n', errors)}");

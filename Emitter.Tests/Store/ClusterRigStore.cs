@@ -28,6 +28,10 @@ internal static class ClusterRigStore
         this ClusterRig rig, EmitterClient client, HistoryOptions options = null) =>
         client.GetHistoryAsync(rig.Key, rig.Root + "a", options).ToListAsync().AsTask();
 
+    /// <summary>The broker process that stored a message.</summary>
+    public static string OriginOf(StoredMessage message) =>
+        Convert.ToHexString(Convert.FromBase64String(message.Id), 12, 4);
+
     /// <summary>The nodes run on this machine, and so by its clock.</summary>
     public static Task NextSecondAsync(this ClusterRig rig)
     {

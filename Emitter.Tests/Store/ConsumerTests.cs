@@ -149,7 +149,8 @@ public class ConsumerTests
         await using Rig rig = await Rig.StartLocalAsync(new() { TimeProvider = clock, FlushRate = int.MaxValue });
         for (int second = 0; second < Seconds; second++)
         {
-            await rig.PublishAsync("a", Rig.Retained, Numbers.From(second * PerSecond, PerSecond).Select(n => n.PadLeft(Size)));
+            await rig.PublishAsync(
+                "a", Rig.Retained, Numbers.From(second * PerSecond, PerSecond).Select(n => n.PadLeft(Size)));
             clock.Advance(TimeSpan.FromSeconds(second % 20 == 0 ? 90 : 1));
         }
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync();
@@ -167,7 +168,8 @@ public class ConsumerTests
     }
 
     [Test]
-    public async Task A_message_too_large_for_history_is_reported_and_does_not_stop_it([Values(0, 37)] int othersBetween)
+    public async Task A_message_too_large_for_history_is_reported_and_does_not_stop_it(
+        [Values(0, 37)] int othersBetween)
     {
         await using Rig rig = await Rig.StartAsync();
         rig.NeedsBinaryHistory();
@@ -192,7 +194,8 @@ public class ConsumerTests
         var clock = new Clock();
         await using Rig rig = await Rig.StartLocalAsync(new() { TimeProvider = clock, FlushRate = int.MaxValue });
         (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(
-            options => options with { TimeProvider = clock, BrokerFlushRate = 0, KeepAliveTimeout = TimeSpan.FromHours(1) });
+            options =>
+                options with { TimeProvider = clock, BrokerFlushRate = 0, KeepAliveTimeout = TimeSpan.FromHours(1) });
         await rig.PublishAsync("a", Rig.Stored, Numbers.From(0, 2000));
         Messages got = new();
         await client.ConsumeAsync(rig.Key, rig.Root + "a", got.Add);
@@ -203,7 +206,8 @@ public class ConsumerTests
         await clock.AdvanceUntilAsync(() => IdleWaits() > 20, TimeSpan.FromSeconds(1));
         long before = proxy.BytesToBroker + proxy.BytesToClient;
         DateTimeOffset start = clock.GetUtcNow();
-        await clock.AdvanceUntilAsync(() => clock.GetUtcNow() - start > TimeSpan.FromSeconds(100), TimeSpan.FromSeconds(1));
+        await clock.AdvanceUntilAsync(
+            () => clock.GetUtcNow() - start > TimeSpan.FromSeconds(100), TimeSpan.FromSeconds(1));
         long whileIdle = proxy.BytesToBroker + proxy.BytesToClient - before;
         await rig.PublishAsync("a", Rig.Stored, "end");
 
@@ -230,7 +234,8 @@ public class ConsumerTests
     public async Task Bad_arguments_name_their_cause()
     {
         await using Rig rig = await Rig.StartAsync();
-        async Task<string> FaultAsync(string channel, ConsumeOptions options) => (await Wait.FailureAsync<ArgumentException>(
+        async Task<string> FaultAsync(string channel, ConsumeOptions options) =>
+            (await Wait.FailureAsync<ArgumentException>(
             () => rig.Admin.ConsumeAsync(rig.Key, channel, _ => { }, options))).Message;
         ChannelKey noLoad = await rig.MakeKeyAsync(KeyAccess.Read);
 
@@ -238,7 +243,8 @@ public class ConsumerTests
         Assert.That(await FaultAsync("$share/g/a", null), Does.Contain("share group"));
         Assert.That(await FaultAsync("a", new() { MaxAttempts = 0 }), Does.Contain("MaxAttempts"));
         Assert.That(await FaultAsync("a", new() { OnFailure = (_, _, _) => default }), Does.Contain("MaxAttempts"));
-        Assert.That(await FaultAsync("a", new() { NewOnly = true, From = DateTimeOffset.UtcNow }), Does.Contain("not both"));
+        Assert.That(
+            await FaultAsync("a", new() { NewOnly = true, From = DateTimeOffset.UtcNow }), Does.Contain("not both"));
         Assert.That(
             (await Wait.FailureAsync(() => rig.Admin.ConsumeAsync(noLoad, rig.Root, _ => { }))).Message,
             Does.Contain("Load permission"));

@@ -32,7 +32,8 @@ public class HistoryTests
         List<StoredMessage> rest = await ReadAsync(rig, new() { NewestFirst = true, Before = page[^1].Id });
 
         Assert.That(page.Concat(rest).Select(message => message.Text).Reverse(), Is.EqualTo(Numbers.From(0, 300)));
-        Assert.That((await ReadAsync(rig, new() { Last = 70 })).Select(message => message.Text), Is.EqualTo(Numbers.From(230, 70)));
+        Assert.That((await ReadAsync(rig, new() { Last = 70 })).Select(message => message.Text), Is.EqualTo(
+            Numbers.From(230, 70)));
         Assert.That(await ReadAsync(rig, new() { Last = 0 }), Is.Empty);
     }
 
@@ -48,7 +49,8 @@ public class HistoryTests
             clock.Advance(TimeSpan.FromSeconds(10));
         }
 
-        List<StoredMessage> stored = await ReadAsync(rig, new() { From = start.AddSeconds(10), Until = start.AddSeconds(30) });
+        List<StoredMessage> stored = await ReadAsync(
+            rig, new() { From = start.AddSeconds(10), Until = start.AddSeconds(30) });
 
         Assert.That(stored.Select(message => message.Text), Is.EqualTo(Numbers.From(1, 3)));
         Assert.That(stored[0].Time.ToUnixTimeSeconds(), Is.EqualTo(start.ToUnixTimeSeconds() + 10));
@@ -58,7 +60,8 @@ public class HistoryTests
     public async Task Pages_shrink_around_large_messages()
     {
         await using Rig rig = await Rig.StartAsync();
-        List<string> texts = [.. Numbers.From(0, 200).Select((text, i) => i % 40 < 3 ? text.PadRight(40_000, 'x') : text)];
+        List<string> texts =
+            [.. Numbers.From(0, 200).Select((text, i) => i % 40 < 3 ? text.PadRight(40_000, 'x') : text)];
         await rig.PublishAsync("h", Rig.Stored, texts);
 
         Assert.That((await ReadAsync(rig, new())).Select(message => message.Text).SequenceEqual(texts), Is.True);
@@ -84,10 +87,13 @@ public class HistoryTests
         await rig.PublishAsync("h", Rig.Stored, Numbers.From(0, 100));
         ChannelKey key = await rig.MakeKeyAsync(KeyAccess.ReadWrite);
 
-        Assert.That((await Wait.FailureAsync(async () => await rig.Admin.GetHistoryAsync(key, rig.Root).ToListAsync())).Message,
+        Assert.That(
+            (await Wait.FailureAsync(async () => await rig.Admin.GetHistoryAsync(key, rig.Root).ToListAsync())).Message,
             Does.Contain("Load permission"));
-        Assert.That((await Wait.FailureAsync(() => ReadAsync(rig, new() { MaxBufferBytes = 1000 }))).Message, Does.Contain("NewestFirst"));
-        Assert.That((await Wait.FailureAsync(() => ReadAsync(old, new()))).Message, Does.Contain("does not have the 'history' request"));
+        Assert.That((await Wait.FailureAsync(
+            () => ReadAsync(rig, new() { MaxBufferBytes = 1000 }))).Message, Does.Contain("NewestFirst"));
+        Assert.That((await Wait.FailureAsync(() => ReadAsync(old, new()))).Message, Does.Contain(
+            "does not have the 'history' request"));
     }
 
     [Test]
@@ -105,7 +111,8 @@ public class HistoryTests
     public async Task The_real_brokers_shuffled_reply_is_put_in_publish_order()
     {
         string path = Directory.GetFiles(
-            Path.Combine(AppContext.BaseDirectory, "Recordings"), "history-out-of-order.json", SearchOption.AllDirectories).Single();
+            Path.Combine(AppContext.BaseDirectory, "Recordings"), "history-out-of-order.json",
+            SearchOption.AllDirectories).Single();
         await using var server = new ScriptedServer();
         await using EmitterClient client = await server.ConnectAsync();
 
@@ -144,7 +151,10 @@ public class HistoryTests
         List<StoredMessage> all = [];
 
         for (int page = 0; page < 11; page++)
-            all.AddRange(await ReadAsync(rig, new() { NewestFirst = true, Last = 300, Before = all.LastOrDefault()?.Id }));
+        {
+            all.AddRange(
+                await ReadAsync(rig, new() { NewestFirst = true, Last = 300, Before = all.LastOrDefault()?.Id }));
+        }
 
         Assert.That(all.Select(message => message.Text).Reverse(), Is.EqualTo(Numbers.From(0, 3000)));
     }
@@ -158,7 +168,8 @@ public class HistoryTests
         await rig.Broker.RestartAsync();
         await rig.PublishAsync("h", Rig.Stored, Numbers.From(count, count));
 
-        Assert.That((await ReadAsync(rig, new())).Select(message => message.Text), Is.EqualTo(Numbers.From(0, 2 * count)));
+        Assert.That(
+            (await ReadAsync(rig, new())).Select(message => message.Text), Is.EqualTo(Numbers.From(0, 2 * count)));
     }
 
     [Test]
@@ -179,7 +190,8 @@ public class HistoryTests
 
         List<StoredMessage> stored = await ReadAsync(rig, new() { Last = last });
 
-        Assert.That(stored.Select(each => each.Text.Trim()), Is.EqualTo(Numbers.From(0, published).TakeLast(last ?? published)));
+        Assert.That(stored.Select(each => each.Text.Trim()), Is.EqualTo(
+            Numbers.From(0, published).TakeLast(last ?? published)));
     }
 
     [Test]
@@ -187,7 +199,8 @@ public class HistoryTests
     {
         await using var client = new EmitterClient("127.0.0.1:1");
 
-        ArgumentException error = Assert.Throws<ArgumentException>(() => client.GetHistoryAsync(Rig.UnknownKey, channel));
+        ArgumentException error = Assert.Throws<ArgumentException>(
+            () => client.GetHistoryAsync(Rig.UnknownKey, channel));
 
         Assert.That(error.Message, Does.Contain("first level must be a name"));
     }

@@ -126,6 +126,6 @@ public class ModelTests
     }
 
     private static IEnumerable<string> ByOrigin(IEnumerable<StoredMessage> messages) => messages
-        .OrderBy(message => Convert.ToHexString(Convert.FromBase64String(message.Id), 12, 4), StringComparer.Ordinal)
+        .OrderBy(ClusterRigStore.OriginOf, StringComparer.Ordinal)
         .Select(message => message.Id);
 }

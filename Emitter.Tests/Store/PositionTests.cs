@@ -128,7 +128,8 @@ public class PositionTests
         uint second = (uint)(1_797_000_000 + message.Second - 1_514_764_800);
         string id = Convert.ToBase64String(
             Convert.FromHexString($"00000000{~second:X8}{~message.Counter:X8}{message.Origin:X8}"));
-        return $$"""{"id":"{{id}}","topic":"orders/","payload":"{{message.Second}} {{message.Origin}} {{message.Counter}}"}""";
+        string payload = $"{message.Second} {message.Origin} {message.Counter}";
+        return $$"""{"id":"{{id}}","topic":"orders/","payload":"{{payload}}"}""";
     }
 
     private async Task<EmitterException> FailToStartAsync(string channel)

@@ -131,7 +131,7 @@ public class WebSocketFrameTests
             await WebSocketStream.Create(Peer, WebSocketMessageType.Binary).CopyToAsync(broker.GetStream());
         }
 
-        private async Task SendToClientAsync(Stream broker)
+        private async Task SendToClientAsync(NetworkStream broker)
         {
             byte[] one = new byte[1];
             while (await broker.ReadAsync(one) > 0)

@@ -144,7 +144,9 @@ internal sealed class Consumer(
                     .ConfigureAwait(false);
             }
             else if (failure is not null)
+            {
                 ReportGivenUp(message, failure);
+            }
             tail.NoteHandled(batch, message);
             await keeper.SaveIfDueAsync().ConfigureAwait(false);
         }

@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using System.Diagnostics;
 using Emitter.History;
 using Emitter.Transport;
 
@@ -27,6 +28,7 @@ internal sealed class StoreTail(
     private readonly HashSet<uint> _rewoundFor = [];
     private IReadOnlyList<Endpoint> _away = [];
     private long _from;
+    private long _readAt;
     private int _failedReads;
 
     /// <summary>Whether a read is due after the settle time, even if no message comes.</summary>
@@ -88,7 +90,7 @@ internal sealed class StoreTail(
         {
             // A span ends on a settled second. Otherwise the next could show a message that overtook a late one.
             long settled = horizon.Settled().Second;
-            bool isNearEnd = horizon.NewestSecond > 0 && _from > settled - horizon.MarginSeconds;
+            bool isNearEnd = IsNearEnd();
             long until = _window.Until is { } end && !isNearEnd ? Math.Min(end, settled) : long.MaxValue;
             bool isSplittable = !isNearEnd && !_window.IsNarrowest;
             long limit = isSplittable ? BacklogWindow.BudgetBytes : MaxBytesAtOnce;
@@ -96,7 +98,8 @@ internal sealed class StoreTail(
             StoreSnapshot read = await ReadAsync(until, limit, cancellationToken).ConfigureAwait(false);
             if (read.IsCut && isSplittable)
             {
-                await _window.NarrowAsync(_from, read.Messages, cancellationToken).ConfigureAwait(false);
+                if (!IsNearEnd())
+                    await _window.NarrowAsync(_from, read.Messages, cancellationToken).ConfigureAwait(false);
                 continue;
             }
             if (MustReadAgain(read))
@@ -110,6 +113,11 @@ internal sealed class StoreTail(
         }
     }
 
+    // After a pause, the end of the store may be far from where it was last seen.
+    private bool IsNearEnd() => horizon.NewestSecond > 0
+        && _from > horizon.Settled().Second - horizon.MarginSeconds
+        && Stopwatch.GetElapsedTime(_readAt) < horizon.SettleTime;
+
     private async Task<StoreSnapshot> ReadAsync(long until, long limit, CancellationToken cancellationToken)
     {
         _gaps.Clear();
@@ -120,6 +128,7 @@ internal sealed class StoreTail(
                 .ConfigureAwait(false);
             horizon.Saw(StoreMark.After(read.Messages.LastOrDefault()?.StoredId));
             _failedReads = 0;
+            _readAt = Stopwatch.GetTimestamp();
             return read;
         }
         catch (EmitterException error) when (_gaps.Any(gap => gap.Error == error))

@@ -43,7 +43,7 @@ internal sealed class CatchUp : StoreFollower
         try
         {
             StoreMark end = await FindEndAsync(session, cancellationToken).ConfigureAwait(false);
-            _ledger.Horizon.Saw(end);
+            _ledger.NoteEnd(end);
             _ledger.NoteReadThrough(IsCluster ? _ledger.Horizon.Settled().Mark : end, 0);
         }
         catch (EmitterException error) when (error.IsUnknownRequest)
@@ -101,7 +101,7 @@ internal sealed class CatchUp : StoreFollower
     {
         if (_latest is var latest && IsCurrent(latest.Session))
             await latest.CaughtUp.Task.WaitAsync(Stopping).ConfigureAwait(false);
-        if (Gate.Held().Count > 0)
+        if (Gate.IsHolding || _isBehind)
             Replayer.ReportGap(Listener, "was drained before it had caught up, and may have missed messages", null);
     }
 
@@ -120,7 +120,7 @@ internal sealed class CatchUp : StoreFollower
                 latest.CaughtUp.TrySetResult();
             }
         }
-        catch (Exception error) when (error is OperationCanceledException or ObjectDisposedException)
+        catch (Exception) when (Stopping.IsCancellationRequested)
         {
             // The subscription has ended.
         }
@@ -134,8 +134,9 @@ internal sealed class CatchUp : StoreFollower
             await (isCatchUp ? CatchUpAsync(session) : CheckpointAsync(session)).ConfigureAwait(false);
             return true;
         }
-        catch (EmitterException error)
+        catch (Exception failure) when (!Stopping.IsCancellationRequested)
         {
+            EmitterException error = Replayer.AsGap(failure);
             bool mayPass = error.IsTransient || error.Kind == EmitterErrorKind.Incomplete;
             if (IsCurrent(session) && (isCatchUp || ComparesWithStore))
                 _missed.Complain(error, isCatchUp);
@@ -229,7 +230,7 @@ internal sealed class CatchUp : StoreFollower
             lock (Gate.Lock)
                 _beforeSubscribe ??= end;
         }
-        catch (Exception error) when (error is EmitterException or OperationCanceledException)
+        catch (Exception)
         {
             // The catch-up meets the same fault, and reports it.
         }

@@ -26,6 +26,9 @@ internal sealed class DeliveryLedger(TimeProvider time)
     /// <summary>Belongs to the one task that reads the store for this handler.</summary>
     public Horizon Horizon { get; } = new(Horizon.DefaultMargin, time);
 
+    /// <summary>Where the store ended at the latest look. Belongs to the same task.</summary>
+    public StoreMark LastEnd { get; private set; }
+
     public long FirstSecondToRead => _paired.Second;
 
     public bool HasOpenQuestions => !_log.IsEmpty || !Horizon.IsAllSettled;
@@ -51,6 +54,12 @@ internal sealed class DeliveryLedger(TimeProvider time)
         return isOverdue;
     }
 
+    public void NoteEnd(StoreMark end)
+    {
+        LastEnd = StoreMark.Later(LastEnd, end);
+        Horizon.Saw(end);
+    }
+
     public void AddKnown(List<StoredMessage> messages)
     {
         lock (_lock)
@@ -73,7 +82,7 @@ internal sealed class DeliveryLedger(TimeProvider time)
             Action<StoreMark> takeEnd = _log.Seal(settled, time.GetTimestamp());
             return end =>
             {
-                Horizon.Saw(end);
+                NoteEnd(end);
                 lock (_lock)
                     takeEnd(end);
             };
@@ -83,11 +92,12 @@ internal sealed class DeliveryLedger(TimeProvider time)
     /// <summary>Returns the messages that the handler lacks. All count as known from now on.</summary>
     /// <param name="unpaired">Oldest first.</param>
     /// <param name="isAfterOutage">Whether they reach to the end of the store, and not just its settled part.</param>
-    public List<StoredMessage> TakeMissed(List<StoredMessage> unpaired, bool isAfterOutage)
+    /// <param name="mayGuess">Whether live messages since the last checkpoint can still be in the store.</param>
+    public List<StoredMessage> TakeMissed(List<StoredMessage> unpaired, bool isAfterOutage, bool mayGuess)
     {
         lock (_lock)
         {
-            HashSet<StoredMessage> had = _log.TakePairs(unpaired, isAfterOutage ? _known.Count : null);
+            HashSet<StoredMessage> had = _log.TakePairs(unpaired, mayGuess ? _known.Count : null);
             if (isAfterOutage)
                 _log.ForgetUnstored();
             AddKnown(unpaired);

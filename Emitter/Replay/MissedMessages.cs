@@ -36,7 +36,8 @@ internal sealed class MissedMessages(Replayer replayer, MessageListener listener
         long limit = maxBytes + Math.Min(ledger.LogWeight, long.MaxValue - maxBytes);
         StoreSnapshot read = await replayer.History.CollectFromEveryNodeAsync(query, limit, cancellationToken)
             .ConfigureAwait(false);
-        List<StoredMessage> missed = ledger.TakeMissed(read.Messages, isAfterOutage);
+        bool mayGuess = isAfterOutage && await StoreHasLastedAsync(query, cancellationToken).ConfigureAwait(false);
+        List<StoredMessage> missed = ledger.TakeMissed(read.Messages, isAfterOutage, mayGuess);
 
         if (!isAfterOutage && missed.RemoveAll(message => message.MayBeAltered) > 0)
             gap ??= HistoryReader.Altered(query.Channel);
@@ -48,7 +49,7 @@ internal sealed class MissedMessages(Replayer replayer, MessageListener listener
         Complain(gap ?? read.DescribeAway(), isAfterOutage);
 
         // The newest second stays open, with its ids, in case the broker's clock stands still or is set back.
-        ledger.Horizon.Saw(StoreMark.After(read.Messages.LastOrDefault()?.StoredId));
+        ledger.NoteEnd(StoreMark.After(read.Messages.LastOrDefault()?.StoredId));
         ledger.NoteReadThrough(
             StoreMark.StartOf(Math.Min(settledSecond + 1, ledger.Horizon.NewestSecond)), settledSecond);
         return missed;
@@ -67,5 +68,16 @@ internal sealed class MissedMessages(Replayer replayer, MessageListener listener
         if (cause is not null && (isAfterOutage || cause.Message != _lastComplaint))
             replayer.ReportGap(listener, "may have missed stored messages", cause);
         _lastComplaint = cause?.Message;
+    }
+
+    // If the last message seen has expired or gone with a restart, later ones may have too, and equal ones be new.
+    private async Task<bool> StoreHasLastedAsync(HistoryQuery query, CancellationToken cancellationToken)
+    {
+        StoreMark last = ledger.LastEnd;
+        if (last == default || ledger.LogWeight == 0)
+            return true;
+        HistoryQuery thatSecond = query with { From = last.Second, Until = last.Second };
+        StoreMark found = await replayer.History.FindEndAsync(thatSecond, cancellationToken).ConfigureAwait(false);
+        return found != default && (found.Origin == last.Origin || replayer.Connection.Settings.IsCluster);
     }
 }

@@ -63,7 +63,11 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
                     && !ids.Contains(each.StoredId)
                     && !start.Covers(each.StoredId),
             };
-            copies = await LiveCopies.FindAsync(history, stored, gate.Held(), later, default, cancellationToken)
+
+            // One live message alone may be an unstored one that happens to equal an old one.
+            List<Message> held = gate.Held();
+            StoreMark doubtful = held.Count == 1 ? StoreMark.After(stored[^1].StoredId) : default;
+            copies = await LiveCopies.FindAsync(history, stored, held, later, doubtful, cancellationToken)
                 .ConfigureAwait(false);
         }
         return () =>
@@ -120,6 +124,10 @@ internal sealed class Replayer(BrokerConnection connection, Dispatcher dispatche
             ReportGap(listener, what, null);
         }
     }
+
+    /// <summary>Whatever goes wrong in the background is reported, and must not leave a gate shut.</summary>
+    public static EmitterException AsGap(Exception failure) =>
+        failure as EmitterException ?? new EmitterException(EmitterErrorKind.Protocol, failure.Message, failure);
 
     public void ReportGap(MessageListener listener, string what, EmitterException? cause)
     {

@@ -71,8 +71,9 @@ internal sealed class RetainedFollower(Replayer replayer, MessageListener listen
         {
             changed = await FindChangedAsync(session).ConfigureAwait(false);
         }
-        catch (EmitterException error)
+        catch (Exception failure)
         {
+            EmitterException error = Replayer.AsGap(failure);
             CannotLoad = error.IsUnauthorized && !Listener.Key.IsRenewable;
             if (!error.IsUnauthorized && IsCurrent(session))
                 Replayer.ReportGap(Listener, "may have missed a retained message during the outage", error);

@@ -1,5 +1,4 @@
 using Emitter.Dispatch;
-using Emitter.Replay;
 
 namespace Emitter;
 
