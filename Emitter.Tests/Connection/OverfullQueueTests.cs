@@ -17,8 +17,8 @@ public class OverfullQueueTests
         List<Operation> calls =
             [.. Enumerable.Range(0, 5000).Select(_ => new Operation(OperationKind.Publish, "a/", packet))];
         calls.ForEach(call => queue.Enqueue(call, CancellationToken.None));
-        Exception[] refusals = [.. calls.Select(call => call.Task.Exception?.InnerException)];
-        Assert.That(refusals[^1], Has.Property("Kind").EqualTo(EmitterErrorKind.QueueFull));
+        EmitterException[] refusals = [.. calls.Select(call => (EmitterException)call.Task.Exception?.InnerException)];
+        Assert.That(refusals[^1].Kind, Is.EqualTo(EmitterErrorKind.QueueFull));
 
         Assert.That(queue.BeginFlush(), Is.True);
         Operation flush = Operation.Ping();

@@ -44,7 +44,12 @@ public class RestoreTests
         List<string> channels = Numbers.From(0, 10_000).ConvertAll(n => $"{rig.Root}d{n}");
         await Task.WhenAll(channels.Select(channel => client.SubscribeAsync(rig.Key, channel, got.Add)));
 
-        await proxy.OutageAsync(client);
+        await proxy.GoDownAsync(client);
+        proxy.Refusing = false;
+
+        // A real broker takes some milliseconds for each, so this waits for progress and not for the whole.
+        for (long answered = 0; client.State != ConnectionState.Connected; answered = proxy.BytesToClient)
+            await Wait.UntilAsync(() => proxy.BytesToClient > answered || client.State == ConnectionState.Connected);
         await Task.WhenAll(channels.Select(channel => rig.Admin.PublishAsync(rig.Key, channel, channel).AsTask()));
 
         await got.WaitAsync(10_000);

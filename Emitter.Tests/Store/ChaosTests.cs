@@ -10,8 +10,7 @@ public class ChaosTests
     private const int Publishers = 2;
     private const int Subscribers = 2;
 
-    [TestCase(1)]
-    [TestCase(2)]
+    [TestCaseSource(typeof(Seeds), nameof(Seeds.All))]
     public Task Twenty_thousand_messages_survive_a_hundred_cuts(int seed) =>
         RunAsync(seed, messages: 20_000, cuts: 100);
 

@@ -5,7 +5,7 @@ namespace Emitter.Tests.Store;
 
 /// <summary>
 /// Seeded runs with few distinct payloads, several publishers, stored, unstored and expiring messages, delay, cuts and
-/// restarts. The store is the oracle. EMITTER_TEST_SEEDS sets how many seeds run.
+/// restarts. The store is the oracle.
 /// </summary>
 [Parallelizable(ParallelScope.All)]
 public class ModelTests
@@ -15,12 +15,9 @@ public class ModelTests
 
     private static readonly PublishOptions Brief = Rig.Stored with { Ttl = TimeSpan.FromSeconds(1) };
 
-    private static IEnumerable<int> Seeds =>
-        Enumerable.Range(
-            1, int.TryParse(Environment.GetEnvironmentVariable("EMITTER_TEST_SEEDS"), out int count) ? count : 2);
-
     [Test]
-    public async Task Handlers_agree_with_the_store([ValueSource(nameof(Seeds))] int seed, [Values(1, 2, 3)] int nodes)
+    public async Task Handlers_agree_with_the_store(
+        [ValueSource(typeof(Seeds), nameof(Seeds.All))] int seed, [Values(1, 2, 3)] int nodes)
     {
         var random = new Random(seed);
         var broker = new LocalBrokerOptions { Jitter = TimeSpan.FromMilliseconds(3), Seed = seed };

@@ -83,6 +83,7 @@ public class WebSocketFrameTests
     /// <summary>A client behind a gateway that sends each byte in a frame of its own, and an empty one after.</summary>
     private sealed class Relay : IAsyncDisposable
     {
+        private readonly SemaphoreSlim _sending = new(1);
         private MockServer _gateway;
 
         public LocalBroker Broker { get; private init; }
@@ -112,8 +113,7 @@ public class WebSocketFrameTests
             return relay;
         }
 
-        public async Task SendEmptyFrameAsync() =>
-            await Peer.SendAsync(Memory<byte>.Empty, WebSocketMessageType.Binary, endOfMessage: true, default);
+        public Task SendEmptyFrameAsync() => SendAsync([]);
 
         public async ValueTask DisposeAsync()
         {
@@ -138,8 +138,23 @@ public class WebSocketFrameTests
             {
                 if (IsMuted)
                     continue;
-                await Peer.SendAsync(one, WebSocketMessageType.Binary, endOfMessage: false, default);
-                await SendEmptyFrameAsync();
+                await SendAsync(one);
+            }
+        }
+
+        // One message at a time: a test's empty frame must not come between a byte and the frame that ends it.
+        private async Task SendAsync(byte[] bytes)
+        {
+            await _sending.WaitAsync();
+            try
+            {
+                if (bytes.Length > 0)
+                    await Peer.SendAsync(bytes, WebSocketMessageType.Binary, endOfMessage: false, default);
+                await Peer.SendAsync(Memory<byte>.Empty, WebSocketMessageType.Binary, endOfMessage: true, default);
+            }
+            finally
+            {
+                _sending.Release();
             }
         }
     }
