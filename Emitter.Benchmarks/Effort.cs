@@ -7,12 +7,14 @@ internal sealed class Effort(bool isSmoke, bool isAlone)
 
     public bool IsSmoke => isSmoke;
 
-    /// <summary>For a profiler: throughput of this client only, at the smallest payload.</summary>
+    /// <summary>For a profiler: this client only, and throughput at the smallest payload.</summary>
     public bool IsAlone => isAlone;
 
     public int Rounds => isSmoke ? 1 : 5;
 
-    public TimeSpan RoundTime => TimeSpan.FromSeconds(isSmoke ? 0.01 : 0.5);
+    public TimeSpan RoundTime => TimeSpan.FromSeconds(isSmoke ? 0.01 : 0.25);
+
+    public TimeSpan Seconds(double seconds) => TimeSpan.FromSeconds(isSmoke ? seconds / 50 : seconds);
 
     public int Scale(int count) => isSmoke ? Math.Max(2, count / 100) : count;
 }

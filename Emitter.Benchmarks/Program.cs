@@ -5,20 +5,26 @@ using Emitter.Benchmarks.Measures;
 using Emitter.Benchmarks.Peers;
 
 CultureInfo.DefaultThreadCurrentCulture = CultureInfo.InvariantCulture;
-if (args is [BrokerProcess.Argument])
-    return await BrokerProcess.ServeAsync();
+if (args is [Broker.ServeArgument])
+    return await Broker.ServeAsync();
 
 var effort = new Effort(isSmoke: args.Contains("--smoke"), isAlone: args.Contains("--alone"));
 Dictionary<string, Func<Task>> measures = new()
 {
+    ["steady"] = () => SteadyRate.RunAsync(effort),
+    ["flood"] = () => BrokerFlood.RunAsync(effort),
+    ["pacing"] = () => Latency.PacingAsync(effort),
+    ["history"] = () => HistoryRead.AfterBurstAsync(effort),
+    ["history-spread"] = () => HistoryRead.AfterSteadyRateAsync(effort),
+    ["consumer"] = () => Consuming.RunAsync(effort),
+    ["recovery"] = () => Recovery.RunAsync(effort),
+    ["memory"] = () => Footprint.RunAsync(effort),
+    ["allocation"] = () => Allocation.RunAsync(effort),
     ["publish"] = () => Throughput.PublishAsync(effort),
     ["receive"] = () => Throughput.ReceiveAsync(effort),
     ["confirmed"] = () => Throughput.ConfirmedAsync(effort),
     ["roundtrip"] = () => Latency.RoundTripAsync(effort),
-    ["pacing"] = () => Latency.PacingAsync(effort),
     ["trie"] = () => TrieScaling.RunAsync(effort),
-    ["memory"] = () => Footprint.RunAsync(effort),
-    ["recovery"] = () => Recovery.RunAsync(effort),
 };
 string[] chosen = [.. args.Except(["--smoke", "--alone"])
     .DefaultIfEmpty("all")

@@ -1,3 +1,5 @@
+using System.Diagnostics;
+
 namespace Emitter.Benchmarks;
 
 /// <summary>Counts messages where they end up, and checks that a round brings exactly as many as were sent.</summary>
@@ -7,11 +9,15 @@ internal sealed class Tally
     private long _count;
     private long _expected;
 
+    /// <summary>If set, takes the time at which each message is counted.</summary>
+    public List<long>? Arrivals { get; init; }
+
     /// <summary>One thread at a time.</summary>
     public void Add(int messages)
     {
         if (messages == 0)
             return;
+        Arrivals?.Add(Stopwatch.GetTimestamp());
         _count += messages;
         if (_count >= Volatile.Read(ref _expected))
             _reached.TrySetResult();

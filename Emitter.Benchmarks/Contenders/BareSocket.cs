@@ -15,9 +15,9 @@ internal sealed class BareSocket : PacketLoop, IContender
     private int _messages;
     private int _acknowledgements;
 
-    public Task ConnectAsync(int port, string key)
+    public Task ConnectAsync(DnsEndPoint address, string key)
     {
-        _socket.Connect(IPAddress.Loopback, port);
+        _socket.Connect(address);
         Start(() => _socket);
         return Task.CompletedTask;
     }

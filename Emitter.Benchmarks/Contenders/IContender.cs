@@ -1,3 +1,5 @@
+using System.Net;
+
 namespace Emitter.Benchmarks.Contenders;
 
 /// <summary>One way of talking to a broker.</summary>
@@ -6,7 +8,7 @@ internal interface IContender : IAsyncDisposable
     /// <summary>How many confirmed publishes are in flight at once.</summary>
     const int Window = 1024;
 
-    Task ConnectAsync(int port, string key = Peers.Wire.Key);
+    Task ConnectAsync(DnsEndPoint address, string key = Peers.Wire.Key);
 
     Task SubscribeAsync(Tally handled);
 
@@ -16,14 +18,14 @@ internal interface IContender : IAsyncDisposable
     /// <summary>At least once, pipelined; ends when all are acknowledged.</summary>
     Task PublishConfirmedAsync(byte[] payload, int count);
 
-    static async Task PipelineAsync(int count, Func<int, Task> publish)
+    static async Task PipelineAsync(int count, Func<Task> publish)
     {
         Queue<Task> inFlight = new();
         for (int i = 0; i < count; i++)
         {
             if (inFlight.Count == Window)
                 await inFlight.Dequeue();
-            inFlight.Enqueue(publish(i));
+            inFlight.Enqueue(publish());
         }
         await Task.WhenAll(inFlight);
     }

@@ -1,3 +1,4 @@
+using System.Net;
 using Emitter.Benchmarks.Peers;
 using MQTTnet;
 using MQTTnet.Formatter;
@@ -11,6 +12,9 @@ internal sealed class MqttNetClient(bool fragments, bool noDelay) : IContender
     private readonly IMqttClient _client = new MqttClientFactory().CreateMqttClient();
     private string _key = "";
     private string[] _topics = [];
+    private int _published;
+
+    public string[] Channels { get; init; } = Wire.Channels;
 
     /// <summary>
     /// With and without packet fragmentation. Nagle's algorithm is a separate choice, since it trades latency for
@@ -19,12 +23,12 @@ internal sealed class MqttNetClient(bool fragments, bool noDelay) : IContender
     public static Func<IContender>[] Settings(bool noDelay) =>
         [() => new MqttNetClient(true, noDelay), () => new MqttNetClient(false, noDelay)];
 
-    public Task ConnectAsync(int port, string key)
+    public Task ConnectAsync(DnsEndPoint address, string key)
     {
         _key = key;
-        _topics = [.. Wire.Channels.Select(channel => $"{key}/{channel}")];
+        _topics = [.. Channels.Select(channel => $"{key}/{channel}")];
         MqttClientOptions options = new MqttClientOptionsBuilder()
-            .WithTcpServer("127.0.0.1", port)
+            .WithTcpServer(address.Host, address.Port)
             .WithProtocolVersion(MqttProtocolVersion.V311)
             .Build();
         var tcp = (MqttClientTcpOptions)options.ChannelOptions;
@@ -47,11 +51,11 @@ internal sealed class MqttNetClient(bool fragments, bool noDelay) : IContender
     public async Task PublishAsync(byte[] payload, int count)
     {
         for (int i = 0; i < count; i++)
-            await Publish(i, payload, MqttQualityOfServiceLevel.AtMostOnce);
+            await Publish(payload, MqttQualityOfServiceLevel.AtMostOnce);
     }
 
     public Task PublishConfirmedAsync(byte[] payload, int count) =>
-        IContender.PipelineAsync(count, i => Publish(i, payload, MqttQualityOfServiceLevel.AtLeastOnce));
+        IContender.PipelineAsync(count, () => Publish(payload, MqttQualityOfServiceLevel.AtLeastOnce));
 
     public async ValueTask DisposeAsync()
     {
@@ -59,10 +63,10 @@ internal sealed class MqttNetClient(bool fragments, bool noDelay) : IContender
         _client.Dispose();
     }
 
-    private Task<MqttClientPublishResult> Publish(int number, byte[] payload, MqttQualityOfServiceLevel qos) =>
+    private Task<MqttClientPublishResult> Publish(byte[] payload, MqttQualityOfServiceLevel qos) =>
         _client.PublishAsync(new MqttApplicationMessage
         {
-            Topic = _topics[number % _topics.Length],
+            Topic = _topics[_published++ % _topics.Length],
             PayloadSegment = payload,
             QualityOfServiceLevel = qos,
         });

@@ -1,3 +1,4 @@
+using System.Net;
 using Emitter.Benchmarks.Peers;
 
 namespace Emitter.Benchmarks.Contenders;
@@ -9,10 +10,13 @@ internal sealed class ThisClient : IContender
 
     private EmitterClient _client = null!;
     private ChannelKey _key;
+    private int _nextChannel;
 
-    public Task ConnectAsync(int port, string key)
+    public string[] Channels { get; init; } = Wire.Channels;
+
+    public Task ConnectAsync(DnsEndPoint address, string key)
     {
-        _client = new EmitterClient($"127.0.0.1:{port}");
+        _client = new EmitterClient($"{address.Host}:{address.Port}");
         _key = key;
         _client.Error += (_, error) => Console.Error.WriteLine(error.Message);
         return _client.ConnectAsync();
@@ -23,11 +27,18 @@ internal sealed class ThisClient : IContender
     public async Task PublishAsync(byte[] payload, int count)
     {
         for (int i = 0; i < count; i++)
-            await _client.PublishAsync(_key, Wire.Channels[i % Wire.Channels.Length], payload);
+            await _client.PublishAsync(_key, NextChannel(), payload);
     }
 
     public Task PublishConfirmedAsync(byte[] payload, int count) => IContender.PipelineAsync(
-        count, i => _client.PublishAsync(_key, Wire.Channels[i % Wire.Channels.Length], payload, Confirmed).AsTask());
+        count, () => _client.PublishAsync(_key, NextChannel(), payload, Confirmed).AsTask());
 
     public ValueTask DisposeAsync() => _client.DisposeAsync();
+
+    private string NextChannel()
+    {
+        if (_nextChannel == Channels.Length)
+            _nextChannel = 0;
+        return Channels[_nextChannel++];
+    }
 }

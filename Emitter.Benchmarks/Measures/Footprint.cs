@@ -8,7 +8,7 @@ internal static class Footprint
 {
     public static async Task RunAsync(Effort effort)
     {
-        await using BrokerProcess broker = await BrokerProcess.StartAsync();
+        await using Broker broker = await Broker.OpenAsync();
         await using EmitterClient first = await broker.ConnectAsync();
         await first.SubscribeAsync(broker.Key, "warm", _ => { });
         Report.Table("Idle memory", "What", "Heap each", "Threads added in all");
@@ -27,7 +27,38 @@ internal static class Footprint
             subscriptions.Length,
             async i => subscriptions[i] = await first.SubscribeAsync(broker.Key, $"devices/d{i}/temp", _ => { }),
             atOnce: 500);
+        await MeasureUsedSubscriptionsAsync(broker, effort);
         GC.KeepAlive((clients, subscriptions));
+    }
+
+    // The first group takes the cost of what the client has only once, such as its buffers.
+    private static async Task MeasureUsedSubscriptionsAsync(Broker broker, Effort effort)
+    {
+        await using EmitterClient client = await broker.ConnectAsync();
+        int messages = effort.Scale(3000);
+        string root = Broker.NewChannel();
+        byte[] payload = new byte[64];
+        var handled = new Tally();
+        int used = 0;
+        for (int i = 0; i < effort.Scale(50); i++)
+            await UseAsync();
+        await MeasureAsync($"subscriptions after {messages:N0} messages each", effort.Scale(200), _ => UseAsync());
+
+        async Task UseAsync()
+        {
+            string channel = $"{root}d{used++}/";
+            await client.SubscribeAsync(broker.Key, channel, Count);
+            await handled.ExpectAsync(messages, async () =>
+            {
+                for (int number = 0; number < messages; number++)
+                {
+                    BitConverter.TryWriteBytes(payload, number);
+                    await client.PublishAsync(broker.Key, channel, payload);
+                }
+            });
+        }
+
+        void Count(Message message) => handled.Add(1);
     }
 
     private static async Task MeasureAsync(string what, int count, Func<int, Task> add, int atOnce = 1)

@@ -45,23 +45,23 @@ internal static class Latency
 
     public static async Task PacingAsync(Effort effort)
     {
-        await using BrokerProcess broker = await BrokerProcess.StartAsync();
-        Report.Table("Through LocalBroker with write pacing on (milliseconds)", "Measure", "Client", "Median", "p99");
+        await using Broker broker = await Broker.OpenAsync();
+        Report.Table($"Write pacing, through {broker.Name} (milliseconds)", "Measure", "Client", "Median", "p99");
         (string, Func<IContender>, int)[] contenders =
         [
-            ("this", () => new ThisClient(), 200),
-            ("MQTTnet", () => new MqttNetClient(fragments: false, noDelay: true), 20),
+            ("this", () => new ThisClient(), 100),
+            ("MQTTnet", () => new MqttNetClient(fragments: false, noDelay: true), 10),
         ];
         foreach ((string name, Func<IContender> create, int bursts) in contenders)
         {
             await using IContender contender = create();
-            await contender.ConnectAsync(broker.Port, broker.Key.Reveal());
+            await contender.ConnectAsync(broker.Address, broker.Key.Reveal());
             List<double> acknowledgements = await TimeEachAsync(
                 effort.Scale(300), () => contender.PublishConfirmedAsync(new byte[64], 1));
             ReportSpread("300 awaited acknowledgements", name, acknowledgements);
 
             await using var publisher = new ThisClient();
-            await publisher.ConnectAsync(broker.Port, broker.Key.Reveal());
+            await publisher.ConnectAsync(broker.Address, broker.Key.Reveal());
             var handled = new Tally();
             await contender.SubscribeAsync(handled);
             Task BurstAsync() => handled.ExpectAsync(
@@ -83,7 +83,7 @@ internal static class Latency
     {
         using var peer = new BarePeer { Echo = confirmed ? null : Wire.Publish(Wire.Channels[0], payload) };
         await using IContender owned = contender;
-        await contender.ConnectAsync(peer.Port);
+        await contender.ConnectAsync(peer.Address);
         var handled = new Tally();
         await contender.SubscribeAsync(handled);
         if (confirmed)

@@ -10,14 +10,14 @@ internal static class Recovery
 {
     public static async Task RunAsync(Effort effort)
     {
-        await using BrokerProcess broker = await BrokerProcess.StartAsync();
-        Report.Table("After an outage, write pacing on", "Measure", "Time", "Most heap added");
+        await using Broker broker = await Broker.OpenAsync();
+        Report.Table($"After an outage, through {broker.Name}", "Measure", "Time", "Most heap added");
         await RestoreAsync(broker, effort.Scale(10_000));
         await DrainAsync(broker, effort.Scale(100_000));
         await DrainAsync(broker, effort.Scale(400_000));
     }
 
-    private static async Task RestoreAsync(BrokerProcess broker, int count)
+    private static async Task RestoreAsync(Broker broker, int count)
     {
         await using FaultProxy proxy = await FaultProxy.StartAsync(broker.Endpoint);
         await using var client = new EmitterClient(proxy.Endpoint);
@@ -50,7 +50,7 @@ internal static class Recovery
             "");
     }
 
-    private static async Task DrainAsync(BrokerProcess broker, int count)
+    private static async Task DrainAsync(Broker broker, int count)
     {
         DirectoryInfo folder = Directory.CreateTempSubdirectory("emitter-benchmark-");
         try

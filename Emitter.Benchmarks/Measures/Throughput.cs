@@ -32,60 +32,89 @@ internal static class Throughput
             "Bare socket");
         foreach (int size in PayloadSizes)
         {
-            (double ours, double allocated) = await MeasureAsync(effort, new ThisClient(), round, size);
             if (effort.IsAlone)
             {
-                Report.Row(Report.Size(size), $"{ours:N0}", $"{allocated:N1} B");
+                Lane alone = (await MeasureAsync(effort, [() => new ThisClient()], round, size))[0];
+                Report.Row(Report.Size(size), $"{alone.Rate:N0}", $"{alone.Allocated:N1} B");
                 return;
             }
-            double theirs = await BestAsync(MqttNetClient.Settings(noDelay: true));
-            double nagled = await BestAsync(MqttNetClient.Settings(noDelay: false));
-            double bare = await BestAsync([() => new BareSocket()]);
+
+            Func<IContender>[] contenders =
+            [
+                () => new ThisClient(),
+                .. MqttNetClient.Settings(noDelay: true),
+                .. MqttNetClient.Settings(noDelay: false),
+                () => new BareSocket(),
+            ];
+            Lane[] lanes = await MeasureAsync(effort, contenders, round, size);
+            double ours = lanes[0].Rate;
+            double theirs = Math.Max(lanes[1].Rate, lanes[2].Rate);
+            double nagled = Math.Max(lanes[3].Rate, lanes[4].Rate);
             Report.Row(
-                Report.Size(size), $"{ours:N0}", $"{allocated:N1} B",
+                Report.Size(size), $"{ours:N0}", $"{lanes[0].Allocated:N1} B",
                 $"{theirs:N0}", $"{ours / theirs:F1}x",
                 $"{nagled:N0}", $"{ours / nagled:F1}x",
-                $"{bare:N0}");
-
-            async Task<double> BestAsync(Func<IContender>[] settings)
-            {
-                double best = 0;
-                foreach (Func<IContender> create in settings)
-                    best = Math.Max(best, (await MeasureAsync(effort, create(), round, size)).Rate);
-                return best;
-            }
+                $"{lanes[5].Rate:N0}");
         }
     }
 
-    private static async Task<(double Rate, double Allocated)> MeasureAsync(
-        Effort effort, IContender contender, Round round, int size)
+    /// <summary>The contenders take turns, so that they share any noise.</summary>
+    private static async Task<Lane[]> MeasureAsync(Effort effort, Func<IContender>[] contenders, Round round, int size)
     {
-        using var peer = new BarePeer();
-        await using IContender owned = contender;
-        await contender.ConnectAsync(peer.Port);
-        var handled = new Tally();
-        await contender.SubscribeAsync(handled);
-        byte[] payload = new byte[size];
-
-        // The warm-up lets the JIT finish, and finds the count that fills a round.
-        int count = 100;
-        for (var warming = Stopwatch.StartNew(); warming.Elapsed < effort.RoundTime * 4;)
-            count = Math.Max(100, (int)(count * Math.Min(4, effort.RoundTime / await TimeAsync(count))));
-
-        List<double> rates = [];
-        List<double> allocations = [];
+        Lane[] lanes = [.. contenders.Select(create => new Lane(create(), round, new byte[size]))];
+        foreach (Lane lane in lanes)
+            await lane.WarmUpAsync(effort.RoundTime);
         for (int i = 0; i < effort.Rounds; i++)
         {
-            long before = GC.GetTotalAllocatedBytes(precise: true);
-            rates.Add(count / (await TimeAsync(count)).TotalSeconds);
-            allocations.Add((GC.GetTotalAllocatedBytes(precise: true) - before) / (double)count);
+            foreach (Lane lane in lanes)
+                await lane.MeasureRoundAsync();
         }
-        return (rates.Median(), allocations.Median());
+        foreach (Lane lane in lanes)
+            await lane.DisposeAsync();
+        return lanes;
+    }
 
-        async Task<TimeSpan> TimeAsync(int messages)
+    /// <summary>One contender with a peer of its own, and its results.</summary>
+    private sealed class Lane(IContender contender, Round round, byte[] payload) : IAsyncDisposable
+    {
+        private const int SmallestRound = 100;
+
+        private readonly BarePeer _peer = new();
+        private readonly Tally _handled = new();
+        private readonly List<double> _rates = [];
+        private readonly List<double> _allocations = [];
+        private int _count = SmallestRound;
+
+        public double Rate => _rates.Median();
+
+        public double Allocated => _allocations.Median();
+
+        /// <summary>Lets the JIT finish, and finds the count that fills a round.</summary>
+        public async Task WarmUpAsync(TimeSpan roundTime)
+        {
+            await contender.ConnectAsync(_peer.Address);
+            await contender.SubscribeAsync(_handled);
+            for (var warming = Stopwatch.StartNew(); warming.Elapsed < roundTime * 4;)
+                _count = Math.Max(SmallestRound, (int)(_count * Math.Min(4, roundTime / await TimeAsync())));
+        }
+
+        public async Task MeasureRoundAsync()
+        {
+            long before = GC.GetTotalAllocatedBytes(precise: true);
+            _rates.Add(_count / (await TimeAsync()).TotalSeconds);
+            _allocations.Add((GC.GetTotalAllocatedBytes(precise: true) - before) / (double)_count);
+        }
+
+        public async ValueTask DisposeAsync()
+        {
+            await contender.DisposeAsync();
+            _peer.Dispose();
+        }
+
+        private async Task<TimeSpan> TimeAsync()
         {
             long started = Stopwatch.GetTimestamp();
-            await round(contender, peer, handled, payload, messages);
+            await round(contender, _peer, _handled, payload, _count);
             return Stopwatch.GetElapsedTime(started);
         }
     }

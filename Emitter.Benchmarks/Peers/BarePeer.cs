@@ -27,7 +27,7 @@ internal sealed class BarePeer : PacketLoop, IDisposable
         });
     }
 
-    public int Port => ((IPEndPoint)_listener.LocalEndpoint).Port;
+    public DnsEndPoint Address => new("127.0.0.1", ((IPEndPoint)_listener.LocalEndpoint).Port);
 
     public Tally Received { get; } = new();
 
