@@ -1,5 +1,5 @@
-using Emitter.Dispatch;
 using Emitter.Tests.Support;
+using Emitter.Threading;
 
 namespace Emitter.Tests.Handling;
 
@@ -49,7 +49,7 @@ public class HandlerThreadTests
     [Test]
     public async Task Threads_are_bounded_and_end_when_idle()
     {
-        var threads = new HandlerThreads(maxThreads: 5, idleTime: TimeSpan.FromMilliseconds(20));
+        var threads = new QuietThreads("Test", maxThreads: 5, idleTime: TimeSpan.FromMilliseconds(20));
         TaskCompletionSource release = new();
         Recorder<int> begun = new();
 
@@ -74,7 +74,7 @@ public class HandlerThreadTests
     [Test]
     public async Task No_work_is_lost_while_threads_come_and_go()
     {
-        var threads = new HandlerThreads(maxThreads: 3, idleTime: TimeSpan.Zero);
+        var threads = new QuietThreads("Test", maxThreads: 3, idleTime: TimeSpan.Zero);
         using var done = new SemaphoreSlim(0);
 
         for (int round = 0; round < 200; round++)
@@ -87,7 +87,7 @@ public class HandlerThreadTests
     [Test]
     public async Task What_a_handler_leaves_on_its_thread_does_not_reach_the_next()
     {
-        var threads = new HandlerThreads(maxThreads: 1, idleTime: TimeSpan.FromSeconds(1));
+        var threads = new QuietThreads("Test", maxThreads: 1, idleTime: TimeSpan.FromSeconds(1));
         var local = new AsyncLocal<string> { Value = "the scheduler's" };
         Recorder<bool> wasClean = new();
         var work = new Work(() =>
@@ -103,10 +103,8 @@ public class HandlerThreadTests
         Assert.That(await wasClean.WaitAsync(2), Is.All.True);
     }
 
-    private sealed class Work(Action action) : IRunnable
+    private sealed class Work(Action action) : IThreadPoolWorkItem
     {
         public void Execute() => action();
-
-        public void Run(int budget) => action();
     }
 }

@@ -1,15 +1,19 @@
 using System.Diagnostics;
 using Emitter.Diagnostics;
+using Emitter.Threading;
 
 namespace Emitter.Sending;
 
 /// <summary>
-/// Decides which thread writes. Waking a pool thread costs more than several writes, so a caller writes its own
-/// packet. Only in a flood does the write loop get a thread of its own, and gather batches. Not thread-safe.
+/// Decides which thread writes. Waking a thread costs more than a write, so a caller writes its own
+/// packet. Only in a burst does the write loop get a thread of its own, and gather batches. Not thread-safe.
 /// </summary>
-internal sealed class WriterWakeup(Signal signal)
+internal sealed class WriterWakeup(Signal signal) : IThreadPoolWorkItem
 {
-    // A flood is more than this many packets in a row, each right after the write of the one before.
+    // A burst is more than this many packets in a row, each right after the write of the one before.
+    private const int BurstLength = 2;
+
+    // A batch of more than this many packets shows a flood.
     private const int FloodLength = 16;
 
     private static readonly TimeSpan RightAfter = TimeSpan.FromMicroseconds(20);
@@ -32,14 +36,16 @@ internal sealed class WriterWakeup(Signal signal)
             _floodedAt = Stopwatch.GetTimestamp();
     }
 
-    /// <summary>Resumes the write loop on the thread pool.</summary>
+    /// <summary>Resumes the write loop on another thread.</summary>
     public void Wake()
     {
         if (!_isAsleep)
             return;
         _isAsleep = false;
-        signal.Raise();
+        IoThreads.Schedule(this);
     }
+
+    void IThreadPoolWorkItem.Execute() => signal.Raise(onThisThread: true);
 
     /// <summary>
     /// Returns the signal if the caller is to write: it raises that on its own thread once it holds no lock.
@@ -50,7 +56,7 @@ internal sealed class WriterWakeup(Signal signal)
             return null;
         long now = Stopwatch.GetTimestamp();
         _inARow = Stopwatch.GetElapsedTime(_sleptAt, now) < RightAfter ? _inARow + 1 : 1;
-        int allowed = Stopwatch.GetElapsedTime(_floodedAt, now) < FloodGap ? 1 : FloodLength;
+        int allowed = Stopwatch.GetElapsedTime(_floodedAt, now) < FloodGap ? 1 : BurstLength;
         if (_inARow > allowed)
         {
             Wake();

@@ -21,6 +21,7 @@ internal sealed class TcpStream : NetworkStream
     // so a fast link with a long round trip stays fast.
     private const int MaxUnsentBytes = 128 * 1024;
 
+    private readonly bool _completesInline;
     private volatile bool _isOutputClosed;
 
     public TcpStream(Socket socket)
@@ -28,7 +29,26 @@ internal sealed class TcpStream : NetworkStream
     {
         if (OperatingSystem.IsLinux())
             LimitUnsentBytes();
+        _completesInline = InlineCompletions.TryEnable(socket);
     }
+
+    public override ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default)
+    {
+        ValueTask<int> reading = base.ReadAsync(buffer, cancellationToken);
+        return _completesInline && !reading.IsCompleted ? InlineCompletions.LeaveAsync(reading) : reading;
+    }
+
+    public override ValueTask WriteAsync(ReadOnlyMemory<byte> buffer, CancellationToken cancellationToken = default)
+    {
+        ValueTask writing = base.WriteAsync(buffer, cancellationToken);
+        return _completesInline && !writing.IsCompleted ? InlineCompletions.LeaveAsync(writing) : writing;
+    }
+
+    public override Task<int> ReadAsync(byte[] buffer, int offset, int count, CancellationToken cancellationToken) =>
+        ReadAsync(buffer.AsMemory(offset, count), cancellationToken).AsTask();
+
+    public override Task WriteAsync(byte[] buffer, int offset, int count, CancellationToken cancellationToken) =>
+        WriteAsync(buffer.AsMemory(offset, count), cancellationToken).AsTask();
 
     public SendProgress? GetSendProgress()
     {

@@ -1,4 +1,5 @@
 using Emitter.Sending;
+using Emitter.Threading;
 using Emitter.Transport;
 
 namespace Emitter.Connection;
@@ -15,8 +16,9 @@ internal sealed class ReadLoop(
     /// <summary>Returns when the peer closes the connection, or after <see cref="Stop"/>.</summary>
     public async Task RunAsync()
     {
+        TimeProvider realTime = OperatingSystem.IsBrowser() ? TimeProvider.System : QuietTimers.Shared;
         using PacingNudge? nudge = settings.BrokerFlushRate > 0
-            ? new(settings.BrokerFlushRate, TimeProvider.System, () => queue.IsReadingPaused, queue.RequestPing)
+            ? new(settings.BrokerFlushRate, realTime, () => queue.IsReadingPaused, queue.RequestPing)
             : null;
         while (!_isStopped)
         {
@@ -28,9 +30,9 @@ internal sealed class ReadLoop(
 
             ValueTask<int> reading = transport.ReadAsync(frames.GetSpace(), CancellationToken.None);
 
-            // Under a flood reads never wait, and this loop would keep its thread from the handlers that it feeds.
-            if (reading.IsCompleted)
-                await Tasks.YieldToPool();
+            // Under a flood reads never wait, and this loop would keep its thread from other work.
+            if (reading.IsCompleted && !IoThreads.MayKeepThread)
+                await IoThreads.SwitchTo();
             int read = await reading.ConfigureAwait(false);
             if (read == 0)
                 return;

@@ -3,6 +3,7 @@ using System.Diagnostics;
 using Emitter.Diagnostics;
 using Emitter.Protocol;
 using Emitter.Sending;
+using Emitter.Threading;
 using Emitter.Transport;
 using MQTTnet.Packets;
 
@@ -41,7 +42,7 @@ internal sealed class WriteLoop(
 
                 // A caller may have lent its thread for the first write, and gets it back before the second.
                 if (writes == 1)
-                    await Tasks.YieldToPool();
+                    await IoThreads.SwitchTo();
                 if (queue.IsReadingPaused)
                     throttle.Changed.Raise();
 
@@ -50,7 +51,7 @@ internal sealed class WriteLoop(
                 await writing.ConfigureAwait(false);
                 keepAlive.NoteWritten(batch.Bytes.Length, hadToWait);
                 telemetry.CountSent(batch.Count);
-                if (writes > 0 && batch.Count > 1 && batch.Bytes.Length < buffer.Length / 2)
+                if (writes > 1 && batch.Count > 1 && batch.Bytes.Length < buffer.Length / 2)
                     LetBatchGrow();
             }
             ArrayPool<byte>.Shared.Return(buffer);
@@ -59,7 +60,7 @@ internal sealed class WriteLoop(
 
             ValueTask waiting = HasWork.WaitAsync();
             if (waiting.IsCompleted)
-                await Tasks.YieldToPool();
+                await IoThreads.SwitchTo();
             await waiting.ConfigureAwait(false);
         }
 
