@@ -5,7 +5,7 @@ namespace Emitter.Benchmarks;
 /// <summary>Sends at a steady rate, from a thread that sleeps in between and so costs next to nothing itself.</summary>
 internal static class Metronome
 {
-    /// <summary>Returns the time at which each call began. Calls that are due within a millisecond go together.</summary>
+    /// <summary>Returns when each call began. Calls that are due within a millisecond go together.</summary>
     public static Task<long[]> RunAsync(int perSecond, int count, Func<Task> send) =>
         Task.Factory.StartNew(() => Run(perSecond, count, send), TaskCreationOptions.LongRunning);
 

@@ -36,7 +36,7 @@ internal static class Allocation
         }
     }
 
-    // Calls are made a hundred at a time, into a queue with room for one. All allocation is put down to those that wait.
+    // A hundred calls at a time, into a queue with room for one. All allocation is put down to those that wait.
     private static async Task<double> MeasureWaitingAsync(int count)
     {
         using var peer = new BarePeer();

@@ -4,7 +4,7 @@ using Emitter.Benchmarks.Peers;
 
 namespace Emitter.Benchmarks.Measures;
 
-/// <summary>Reads 100,000 stored messages. The store is searched by seconds, so it matters how they were stored.</summary>
+/// <summary>Reads 100,000 stored messages. The store is searched by seconds, so their timing matters.</summary>
 internal static class HistoryRead
 {
     private static readonly PublishOptions Stored = new() { Ttl = TimeSpan.FromMinutes(5) };

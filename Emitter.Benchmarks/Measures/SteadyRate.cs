@@ -4,7 +4,7 @@ using Emitter.Benchmarks.Peers;
 
 namespace Emitter.Benchmarks.Measures;
 
-/// <summary>What a publisher and a subscriber in one process cost at everyday rates, and how late messages are.</summary>
+/// <summary>What a publisher and a subscriber in one process cost at everyday rates, and their delay.</summary>
 internal static class SteadyRate
 {
     private static readonly byte[] Payload = new byte[64];
