@@ -85,6 +85,14 @@ public sealed class LocalCluster : IAsyncDisposable
     /// <param name="node">The node's place in <see cref="Endpoints"/>. Nothing happens if it is not stalled.</param>
     public void Resume(int node) => NodeAt(node).Stall?.Resume();
 
+    /// <summary>
+    /// Makes a node miss the others' answers until it restarts, as a real one can after a node has rejoined. Its
+    /// history
+    /// and replay wait for them, and then hold its own store alone. The others still hear it.
+    /// </summary>
+    /// <param name="node">The node's place in <see cref="Endpoints"/>. Nothing happens if it is dead.</param>
+    public void Deafen(int node) => NodeAt(node).Peers?.MissesAnswers = true;
+
     /// <summary>Stops every node.</summary>
     /// <returns>A task that completes when the ports are free again.</returns>
     public ValueTask DisposeAsync() => new(Task.WhenAll(_nodes.Select(node => node.DisposeAsync().AsTask())));

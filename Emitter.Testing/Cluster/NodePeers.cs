@@ -14,6 +14,9 @@ internal sealed class NodePeers(Mesh mesh)
     private readonly Dictionary<HeldKey, SubscriptionChange> _held = [];
     private volatile Peer[] _peers = [];
 
+    /// <summary>Whether its searches wait for the peers in vain.</summary>
+    public bool MissesAnswers { get; set; }
+
     public void Add(Peer peer)
     {
         lock (_gate)
@@ -88,6 +91,12 @@ internal sealed class NodePeers(Mesh mesh)
     /// <summary>The answers that come in time, in no fixed order.</summary>
     public async Task<SearchResult[]> SearchAsync(StoreQuery query, CancellationToken cancellationToken)
     {
+        if (MissesAnswers && _peers.Length > 0)
+        {
+            await Task.Delay(mesh.Options.PeerTimeout, mesh.Clock, cancellationToken).ConfigureAwait(false);
+            return [];
+        }
+
         const ConfigureAwaitOptions Quietly = ConfigureAwaitOptions.SuppressThrowing;
         long start = Stopwatch.GetTimestamp();
         Dictionary<MessageLink, Task<SearchResult>> answers =

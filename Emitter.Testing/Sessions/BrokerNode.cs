@@ -45,6 +45,9 @@ internal sealed class BrokerNode : IAsyncDisposable
     /// <summary>Null while the node is dead.</summary>
     public PauseGate? Stall => _run?.Core.Stall;
 
+    /// <summary>Null while the node is dead.</summary>
+    public NodePeers? Peers => _run?.Core.Peers;
+
     public void DropConnections() => _run?.Server.ResetConnections();
 
     public Task KillAsync() => StopAndThenAsync(() =>

@@ -268,6 +268,23 @@ public class ConsumerTests
     }
 
     [Test]
+    public async Task It_goes_on_while_nodes_miss_each_others_answers([Values(1, 2)] int deafNodes)
+    {
+        await using ClusterRig rig = await ClusterRig.StartLocalAsync(2, ClusterRigStore.WithRealPeerTimeout());
+        EmitterClient client = await rig.ConnectAsync(0);
+        Messages got = new();
+        await rig.StoreAsync(0, "near");
+        await rig.StoreAsync(1, "far");
+        for (int node = 2 - deafNodes; node < 2; node++)
+            rig.Cluster.Deafen(node);
+
+        await client.ConsumeAsync(rig.Key, rig.Root + "a", got.Add);
+        await got.WaitAsync(2);
+
+        Assert.That(got.Texts, Is.EquivalentTo(["near", "far"]));
+    }
+
+    [Test]
     public async Task Messages_on_a_node_that_is_down_come_when_it_is_back([Values] bool restartsMeanwhile)
     {
         var clock = new Clock();

@@ -37,8 +37,8 @@ internal sealed class ConsumerFactory(
         var tail = new StoreTail(history, query, keeper.Position, horizon, consumer.Report);
 
         // This also shows that the key may load, before anything is saved.
-        StoreMark end = await history.FindEndAsync(query, cancellationToken).ConfigureAwait(false);
-        horizon.Saw(end);
+        HistoryQuery look = query with { OnSlowReply = SlowReply.Accept };
+        horizon.Saw(await history.FindEndAsync(look, cancellationToken).ConfigureAwait(false));
         if (!hasPosition)
         {
             if (options.NewOnly)

@@ -22,7 +22,7 @@ internal sealed class StoreTail(
 
     // Messages that a subscription would not match still show how far the broker's clock is.
     private readonly HistoryQuery _all = query with { Matches = null, WarnsOfAlteredPayloads = false };
-    private readonly BacklogWindow _window = new(history, query);
+    private readonly BacklogWindow _window = new(history, query with { OnSlowReply = SlowReply.Accept });
     private readonly ConcurrentQueue<StoreGap> _gaps = new();
     private readonly HashSet<long> _reportedSeconds = [];
     private readonly HashSet<uint> _rewoundFor = [];

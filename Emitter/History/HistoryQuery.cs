@@ -36,6 +36,8 @@ internal sealed record HistoryQuery(ChannelKey Key, string Channel)
     /// <summary>Whether the read raises an error for a payload that release v3.1 has altered.</summary>
     public bool WarnsOfAlteredPayloads { get; init; } = true;
 
+    public SlowReply OnSlowReply { get; init; }
+
     /// <summary>The node to ask, over a side connection. Unset, the client's own.</summary>
     public Endpoint? Via { get; init; }
 

@@ -1,20 +1,14 @@
-using System.Collections.Concurrent;
 using System.Runtime.CompilerServices;
 using Emitter.Connection;
 using Emitter.Dispatch;
 using Emitter.Protocol;
-using Emitter.Sending;
-using Emitter.Transport;
 
 namespace Emitter.History;
 
 /// <summary>The one reader of the broker's store. History, replay, catch-up and consumers all go through it.</summary>
 internal sealed class HistoryReader(BrokerConnection connection, Dispatcher dispatcher)
 {
-    // A node that was away the last time is not waited for at length again. The attempt goes on, for the next read.
-    private static readonly TimeSpan PatienceWithAbsentNode = TimeSpan.FromMilliseconds(250);
-
-    private readonly ConcurrentDictionary<Endpoint, Task> _absentNodes = new(concurrencyLevel: 1, capacity: 3);
+    private EveryNodeReader? _everyNode;
 
     public IAsyncEnumerable<StoredMessage> Read(
         ChannelKey key, string channel, HistoryOptions options, CancellationToken cancellationToken)
@@ -77,24 +71,14 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
         return new StoreSnapshot(messages, IsCut: bytes > maxBytes, Away: []);
     }
 
-    /// <summary>
-    /// As <see cref="CollectAsync"/>, but on a cluster through every node. The others leave out a node that is down or
-    /// has not joined yet without a word, and only the node itself can show that it is there.
-    /// </summary>
-    public async Task<StoreSnapshot> CollectFromEveryNodeAsync(
+    /// <summary>As <see cref="CollectAsync"/>, but on a cluster through every node.</summary>
+    public Task<StoreSnapshot> CollectFromEveryNodeAsync(
         HistoryQuery query, long maxBytes, CancellationToken cancellationToken)
     {
-        if (connection.Settings is not { IsCluster: true, Endpoints: { Count: > 1 } nodes })
-            return await CollectAsync(query, maxBytes, cancellationToken).ConfigureAwait(false);
-
-        StoreSnapshot[] parts = await Task.WhenAll(
-            nodes.Select(node => CollectThroughAsync(query with { Via = node }, maxBytes, cancellationToken)))
-            .ConfigureAwait(false);
-        Endpoint[] away = [.. parts.SelectMany(part => part.Away)];
-        if (away.Length == nodes.Count)
-            throw new EmitterException(EmitterErrorKind.ConnectionFailed, "No node of the cluster answers.");
-        List<StoredMessage> union = [.. parts.SelectMany(part => part.Messages).DistinctBy(each => each.StoredId)];
-        return new StoreSnapshot(PublishOrder.OldestFirst(union), parts.Any(part => part.IsCut), away);
+        if (connection.Settings is not { IsCluster: true, Endpoints.Count: > 1 })
+            return CollectAsync(query, maxBytes, cancellationToken);
+        _everyNode ??= new EveryNodeReader(connection, this);
+        return _everyNode.CollectAsync(query, maxBytes, cancellationToken);
     }
 
     public static EmitterException OverLimit(string channel, long maxBytes, string advice)
@@ -108,39 +92,6 @@ internal sealed class HistoryReader(BrokerConnection connection, Dispatcher disp
         string message = "This broker sends history as text, "
             + $"and has replaced bytes that are not UTF-8 in payloads on '{channel}'.";
         return new EmitterException(EmitterErrorKind.Incomplete, message) { Channel = channel };
-    }
-
-    private async Task<StoreSnapshot> CollectThroughAsync(
-        HistoryQuery query, long maxBytes, CancellationToken cancellationToken)
-    {
-        Endpoint node = query.Via!;
-        try
-        {
-            if (await MayBeThereAsync(node, cancellationToken).ConfigureAwait(false))
-                return await CollectAsync(query, maxBytes, cancellationToken).ConfigureAwait(false);
-        }
-        catch (EmitterException error) when (StoreSnapshot.MeansNodeIsAway(error))
-        {
-            _absentNodes[node] = Task.FromCanceled(new CancellationToken(canceled: true));
-        }
-        return new StoreSnapshot([], IsCut: false, Away: [node]);
-    }
-
-    private async Task<bool> MayBeThereAsync(Endpoint node, CancellationToken cancellationToken)
-    {
-        if (!_absentNodes.TryGetValue(node, out Task? attempt))
-            return true;
-        if (attempt.IsFaulted || attempt.IsCanceled)
-        {
-            attempt = connection.Sides.UseAsync(node, side => side.SendAsync(Operation.Ping(), default), default);
-            attempt.IgnoreFailure();
-            _absentNodes[node] = attempt;
-        }
-        await attempt.EndsWithinAsync(PatienceWithAbsentNode, TimeProvider.System, cancellationToken)
-            .ConfigureAwait(false);
-        if (attempt.IsCompletedSuccessfully)
-            _absentNodes.TryRemove(node, out _);
-        return attempt.IsCompletedSuccessfully;
     }
 
     private async IAsyncEnumerable<StoredMessage> OldestFirstAsync(

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Diagnostics;
 using Emitter.Connection;
 using Emitter.Protocol;
@@ -23,6 +24,7 @@ internal sealed class PageSource(BrokerConnection connection, HistoryQuery query
     private static readonly TimeSpan PeerWait = TimeSpan.FromSeconds(1.95);
     private static readonly TimeSpan VisiblePeerWait = TimeSpan.FromSeconds(0.9);
 
+    private readonly ConcurrentDictionary<Endpoint, bool> _slowNodes = new(concurrencyLevel: 1, capacity: 3);
     private volatile int _pageSize = FirstPageSize;
     private volatile bool _linkIsSlow;
 
@@ -57,19 +59,29 @@ internal sealed class PageSource(BrokerConnection connection, HistoryQuery query
     {
         if (request.Until < PageRequest.FirstSecond || request.From > PageRequest.LastSecond)
             return new HistoryPage([], size);
+
+        // Another node is asked for the sake of its peers, so it is of no use if one of those is silent.
+        Endpoint? other = request.Via == query.Via || _linkIsSlow ? null : request.Via;
+        if (other is not null && _slowNodes.ContainsKey(other))
+            throw new SilentPeerException(query.Channel);
+        SlowReply onSlowReply = other is null ? query.OnSlowReply : SlowReply.Refuse;
         for (bool isRepeat = false; ; isRepeat = true)
         {
             long started = Stopwatch.GetTimestamp();
             byte[]? json = await OnNodeAsync(request, node => AskAsync(node, request, size)).ConfigureAwait(false);
             TimeSpan latency = Stopwatch.GetElapsedTime(started);
             Latency = latency;
-            if (latency < PeerWait || json is null)
+            if (latency < PeerWait || json is null || onSlowReply == SlowReply.Accept)
                 return ToPage(json, request, size);
+            if (other is not null)
+                _slowNodes[other] = true;
+            if (onSlowReply == SlowReply.Refuse)
+                throw new SilentPeerException(query.Channel);
 
             // A peer that is back by now was silent all the same, so a first slow reply is never believed.
             bool peerIsSilent = await OnNodeAsync(request, HasSilentPeerAsync).ConfigureAwait(false);
             if (peerIsSilent && isRepeat)
-                throw SilentPeer();
+                throw new SilentPeerException(query.Channel);
             if (!peerIsSilent && (isRepeat || _linkIsSlow))
             {
                 _linkIsSlow = true;
@@ -159,12 +171,5 @@ internal sealed class PageSource(BrokerConnection connection, HistoryQuery query
         long fitting = (long)page.Messages.Count * TargetReplyBytes / json.Length;
         _pageSize = (int)Math.Clamp(fitting, 1, Math.Max(_pageSize, page.Messages.Count * MaxGrowth));
         return page;
-    }
-
-    private EmitterException SilentPeer()
-    {
-        string message = $"Could not read all of the history of '{query.Channel}': a node of the cluster does not "
-            + "answer the others, and their replies lack what it has stored. Try again when it is back or has left.";
-        return new EmitterException(EmitterErrorKind.Incomplete, message) { Channel = query.Channel };
     }
 }

@@ -208,11 +208,15 @@ internal sealed class SecondReader(PageSource source, long second, long wanted)
         return page;
     }
 
-    private static async Task<HistoryPage?> UnlessNodeIsAwayAsync(Endpoint? node, Task<HistoryPage> fetching)
+    private async Task<HistoryPage?> UnlessNodeIsAwayAsync(Endpoint? node, Task<HistoryPage> fetching)
     {
         try
         {
             return await fetching.ConfigureAwait(false);
+        }
+        catch (SilentPeerException) when (node is not null && node != source.Query.Via)
+        {
+            return null;
         }
         catch (EmitterException error) when (node is not null && StoreSnapshot.MeansNodeIsAway(error))
         {
