@@ -20,6 +20,9 @@ internal sealed class PageSource(BrokerConnection connection, HistoryQuery query
     private const int TargetReplyBytes = 60 * 1024;
     private const int MaxGrowth = 8;
 
+    /// <summary>Pages in flight stand in front of live messages and answers, so slower replies mean fewer.</summary>
+    public static readonly TimeSpan QuickReply = TimeSpan.FromMilliseconds(250);
+
     // A node waits 2 s for a silent peer. Write pacing can hide up to 1 s of that behind a late pong.
     private static readonly TimeSpan PeerWait = TimeSpan.FromSeconds(1.95);
     private static readonly TimeSpan VisiblePeerWait = TimeSpan.FromSeconds(0.9);
@@ -27,6 +30,7 @@ internal sealed class PageSource(BrokerConnection connection, HistoryQuery query
     private readonly ConcurrentDictionary<Endpoint, bool> _slowNodes = new(concurrencyLevel: 1, capacity: 3);
     private volatile int _pageSize = FirstPageSize;
     private volatile bool _linkIsSlow;
+    private int _pagesInFlight;
 
     public HistoryQuery Query => query;
 
@@ -38,6 +42,11 @@ internal sealed class PageSource(BrokerConnection connection, HistoryQuery query
 
     /// <summary>Some id that this read has met, from which cursors can be made up.</summary>
     public StoredId? AnyId { get; private set; } = query.Before;
+
+    /// <summary>How many messages are likely to fit a reply.</summary>
+    public int PageSize => _pageSize;
+
+    public int PagesInFlight => Volatile.Read(ref _pagesInFlight);
 
     /// <summary>How long the latest reply took.</summary>
     public TimeSpan Latency { get; private set; }
@@ -105,6 +114,7 @@ internal sealed class PageSource(BrokerConnection connection, HistoryQuery query
     /// <summary>Null if the broker dropped the reply.</summary>
     private async Task<byte[]?> AskAsync(BrokerConnection node, PageRequest request, int size)
     {
+        Interlocked.Increment(ref _pagesInFlight);
         try
         {
             if (!query.IsSpeculative)
@@ -115,6 +125,10 @@ internal sealed class PageSource(BrokerConnection connection, HistoryQuery query
         catch (EmitterException error) when (error.Kind == EmitterErrorKind.ReplyDropped)
         {
             return null;
+        }
+        finally
+        {
+            Interlocked.Decrement(ref _pagesInFlight);
         }
 
         async Task<byte[]?> SendUnderKeyAsync(string key)

@@ -19,6 +19,7 @@ internal sealed class SecondReader(PageSource source, long second, long wanted)
 
     private readonly Dictionary<uint, OriginRun> _runs = [];
     private readonly PageRequest _top = new(second, second);
+    private readonly ReadAhead _ahead = new(source, second);
 
     // One node that restarted has two origins in one store, and is paged as one. A cluster gives itself away.
     private bool _isOneStore = !source.IsCluster;
@@ -103,6 +104,12 @@ internal sealed class SecondReader(PageSource source, long second, long wanted)
         {
             if (_isOneStore && IsCrowded && CountWanted(run) >= wanted)
                 break;
+            if (_isOneStore && IsCrowded && await _ahead.TryExtendAsync(run, wanted).ConfigureAwait(false))
+            {
+                misses = 0;
+                continue;
+            }
+
             bool overlapped = run.Overlaps;
             if (await StepAsync(run).ConfigureAwait(false))
             {
@@ -192,7 +199,9 @@ internal sealed class SecondReader(PageSource source, long second, long wanted)
         if (!Found.DistinctBy(message => message.StoredId.Origin).Skip(1).Any())
             return false;
         HistoryPage top = await source.FetchExactlyAsync(_top, 1).ConfigureAwait(false);
-        return _sawLineUp || (top.Messages is [var first] && Found.First().StoredId.IsNewerThan(first.StoredId));
+        return _sawLineUp
+            || _ahead.SawLineUp
+            || (top.Messages is [var first] && Found.First().StoredId.IsNewerThan(first.StoredId));
     }
 
     private async Task<HistoryPage> FetchAsync(StoredId? cursor)

@@ -14,9 +14,6 @@ internal sealed class StoreScan(PageSource source)
     private const int StepsPerSpan = 4;
     private const long MaxBytesAhead = 16 * 1024 * 1024;
 
-    // Pages in flight stand in front of live messages and answers.
-    private static readonly TimeSpan QuickReply = TimeSpan.FromMilliseconds(250);
-
     private readonly HistoryQuery _query = source.Query;
     private readonly List<SpanReader> _spans = [];
     private long _wanted = source.Query.Last ?? long.MaxValue;
@@ -70,7 +67,7 @@ internal sealed class StoreScan(PageSource source)
         long seconds = oldest.IsCrowded ? 1 : StepsPerSpan * (newestOfStep - oldest.Until);
         long affordable = MaxBytesAhead / step.Sum(message => (long)message.Weight);
         long useful = _wanted / (step.Count * (oldest.IsCrowded ? 1 : StepsPerSpan));
-        int lanes = source.Latency < QuickReply ? Math.Min(_lanes * 4, MaxLanes) : _lanes / 2;
+        int lanes = source.Latency < PageSource.QuickReply ? Math.Min(_lanes * 4, MaxLanes) : _lanes / 2;
         _lanes = (int)Math.Max(1, Math.Min(lanes, Math.Min(affordable, useful)));
         while (_spans.Count < _lanes && !oldest.IsDone)
             _spans.Insert(_spans.Count - 1, oldest.SplitOff(seconds));
