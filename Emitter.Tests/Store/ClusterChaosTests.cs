@@ -50,12 +50,10 @@ public class ClusterChaosTests
         await restarting;
         await PublishAsync(() => false);
 
+        // After a rejoin, a real cluster can take 2 s for every request.
         int Distinct() => got.Items.DistinctBy(message => (message.Channel, message.Text)).Count();
-        for (int before = 0; before < Publishers * published; before = Distinct())
-        {
-            await Wait.UntilAsync(() =>
-                got.Count > before && Distinct() > before, $"more than {before} of {Publishers * published} arrive");
-        }
+        TimeSpan limit = Restart is null ? Wait.Limit : TimeSpan.FromMinutes(4);
+        await Wait.UntilAsync(() => got.Count >= Publishers * published && Distinct() == Publishers * published, limit);
         Assert.That(got.Items.Select(message => message.Id).Distinct().Count(), Is.EqualTo(got.Count));
 
         // A publisher sends again what was not acknowledged, so only its first copies on a node count up.

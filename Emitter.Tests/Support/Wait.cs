@@ -12,13 +12,20 @@ internal static class Wait
         Func<bool> condition, [CallerArgumentExpression(nameof(condition))] string what = null) =>
         UntilAsync(() => Task.FromResult(condition()), what);
 
-    public static async Task UntilAsync(
-        Func<Task<bool>> condition, [CallerArgumentExpression(nameof(condition))] string what = null)
+    public static Task UntilAsync(
+        Func<bool> condition, TimeSpan limit, [CallerArgumentExpression(nameof(condition))] string what = null) =>
+        PollAsync(() => Task.FromResult(condition()), limit, what);
+
+    public static Task UntilAsync(
+        Func<Task<bool>> condition, [CallerArgumentExpression(nameof(condition))] string what = null) =>
+        PollAsync(condition, Limit, what);
+
+    private static async Task PollAsync(Func<Task<bool>> condition, TimeSpan limit, string what)
     {
         var waited = Stopwatch.StartNew();
         while (!await condition())
         {
-            if (waited.Elapsed > Limit)
+            if (waited.Elapsed > limit)
                 throw new TimeoutException($"Never came true: {what}");
             await Task.Delay(5);
         }

@@ -28,7 +28,9 @@ internal sealed class PageSource(BrokerConnection connection, HistoryQuery query
     private static readonly TimeSpan VisiblePeerWait = TimeSpan.FromSeconds(0.9);
 
     private readonly ConcurrentDictionary<Endpoint, bool> _slowNodes = new(concurrencyLevel: 1, capacity: 3);
-    private volatile int _pageSize = FirstPageSize;
+
+    // Where every reply takes 2 s, a small first page saves nothing.
+    private volatile int _pageSize = query.OnSlowReply == SlowReply.Accept ? FirstPageSize * MaxGrowth : FirstPageSize;
     private volatile bool _linkIsSlow;
     private int _pagesInFlight;
 
@@ -48,7 +50,7 @@ internal sealed class PageSource(BrokerConnection connection, HistoryQuery query
 
     public int PagesInFlight => Volatile.Read(ref _pagesInFlight);
 
-    /// <summary>How long the latest reply took.</summary>
+    /// <summary>How long the latest reply took, apart from a wait for silent peers that was expected.</summary>
     public TimeSpan Latency { get; private set; }
 
     /// <summary>
@@ -79,7 +81,7 @@ internal sealed class PageSource(BrokerConnection connection, HistoryQuery query
             long started = Stopwatch.GetTimestamp();
             byte[]? json = await OnNodeAsync(request, node => AskAsync(node, request, size)).ConfigureAwait(false);
             TimeSpan latency = Stopwatch.GetElapsedTime(started);
-            Latency = latency;
+            Latency = onSlowReply == SlowReply.Accept && latency >= PeerWait ? latency - PeerWait : latency;
             if (latency < PeerWait || json is null || onSlowReply == SlowReply.Accept)
                 return ToPage(json, request, size);
             if (other is not null)
