@@ -211,7 +211,8 @@ public class ClusterSubscriptionTests
     // With Load each subscribe waits for the other nodes' stores, which would itself spread a burst out.
     private static Task<ChannelKey> KeyWithoutLoadAsync(ClusterRig rig) => rig.Rig.MakeKeyAsync(KeyAccess.ReadWrite);
 
-    private static Task<Subscription[]> SubscribeAsync(EmitterClient client, ChannelKey key, List<string> channels, Messages heard) =>
+    private static Task<Subscription[]> SubscribeAsync(
+        EmitterClient client, ChannelKey key, List<string> channels, Messages heard) =>
         Task.WhenAll(channels.Select(channel => client.SubscribeAsync(key, channel, heard.Add)));
 
     private static async Task<List<EmitterClient>> ConnectToOtherNodesAsync(ClusterRig rig) =>

@@ -6,14 +6,13 @@ using Emitter.Sending;
 namespace Emitter.Routing;
 
 /// <summary>
-/// Keeps a client's subscriptions, or its presence watches, in step with the broker's: it refuses colliding filters,
-/// tells the broker when a filter's last listener goes, and restores all after a reconnect.
+/// Keeps a client's subscriptions, or its presence watches, in step with the broker's: it tells the broker when a
+/// filter's last listener goes, and restores all after a reconnect.
 /// Whether a packet is still needed is decided under the lock that queues it, so the broker ends up as the table does.
 /// </summary>
 internal sealed class ListenerTable<T> : IListenerTable
     where T : Listener
 {
-    private const int MaxListeners = 1_000_000;
     private const int MaxStartAttempts = 100;
 
     private static readonly TimeSpan LongestGoodbye = TimeSpan.FromSeconds(2);
@@ -23,14 +22,10 @@ internal sealed class ListenerTable<T> : IListenerTable
     private readonly Dispatcher _dispatcher;
     private readonly string _noun;
     private readonly Func<string, ChannelFilter, Operation> _leave;
-
-    // By the broker's own idea of identity. A group that it refused to drop stays, empty, since it still collides.
-    private readonly Dictionary<uint, ListenerGroup<T>> _groups = [];
-    private readonly HashSet<ListenerGroup<T>> _shared = [];
+    private readonly ListenerGroups<T> _groups;
 
     // Listeners that get nothing more, and are finishing what they have.
     private readonly HashSet<T> _detached = [];
-    private int _count;
     private bool _isClosed;
 
     /// <param name="connection">Where it sends.</param>
@@ -49,11 +44,11 @@ internal sealed class ListenerTable<T> : IListenerTable
         _dispatcher = dispatcher;
         _noun = noun;
         _leave = leave;
-        Trie = new ReverseTrie<ListenerGroup<T>>(matcher);
+        _groups = new ListenerGroups<T>(matcher, noun, connection.Settings.IsCluster);
         connection.Pacer.CountHeldWith(() => _groups.Count);
     }
 
-    public ReverseTrie<ListenerGroup<T>> Trie { get; }
+    public ReverseTrie<ListenerGroup<T>> Trie => _groups.Trie;
 
     // A node announces all that closing connections hold in one burst, and loses other clients' news in it.
     private bool LeavesAllInTurn =>
@@ -62,7 +57,7 @@ internal sealed class ListenerTable<T> : IListenerTable
     public List<T> Snapshot()
     {
         lock (_lock)
-            return [.. _groups.Values.SelectMany(group => group.Members), .. _detached];
+            return [.. _groups.All.SelectMany(group => group.Members), .. _detached];
     }
 
     /// <summary>
@@ -152,7 +147,7 @@ internal sealed class ListenerTable<T> : IListenerTable
         {
             lock (_lock)
             {
-                if (listener.IsDraining || GroupOf(listener) is not { } found)
+                if (listener.IsDraining || _groups.GroupOf(listener) is not { } found)
                     return false;
                 _connection.Enqueue(operation, cancellationToken);
                 group = found;
@@ -185,7 +180,7 @@ internal sealed class ListenerTable<T> : IListenerTable
         lock (_lock)
         {
             listener.IsDraining = true;
-            group = GroupOf(draining);
+            group = _groups.GroupOf(draining);
         }
         if (group is null)
             return;
@@ -207,7 +202,7 @@ internal sealed class ListenerTable<T> : IListenerTable
             _detached.Add(draining);
             if (group.Members.Length == 0)
             {
-                DropIfUnused(group);
+                _groups.DropIfUnused(group);
                 return;
             }
         }
@@ -238,11 +233,7 @@ internal sealed class ListenerTable<T> : IListenerTable
         List<T> listeners;
         lock (_lock)
         {
-            listeners = [.. _shared
-                .Where(group => !filter.IsShared && group.Filter.Channel == filter.Channel)
-                .SelectMany(group => group.Members)];
-            if (GroupAt(filter) is { } exact && exact.Filter == filter)
-                listeners.AddRange(exact.Members);
+            listeners = _groups.ListenersOn(filter);
             listeners.AddRange(_detached.Where(
                 each => filter.IsShared ? each.Filter == filter : each.Filter.Channel == filter.Channel));
         }
@@ -254,14 +245,14 @@ internal sealed class ListenerTable<T> : IListenerTable
         List<T> listeners = [];
         lock (_lock)
         {
-            foreach (ListenerGroup<T> group in _groups.Values.ToList())
+            foreach (ListenerGroup<T> group in _groups.All.ToList())
             {
                 // A subscribe that has not finished is still in the send queue, and will be held again.
                 T[] unfinished = Array.FindAll(group.Members, member => !member.IsEstablished);
                 Array.ForEach(unfinished, member => member.StartAfresh());
                 group.MayBeHeld = unfinished.Length > 0;
                 listeners.AddRange(group.Members.Where(member => member.IsEstablished && !member.IsDraining));
-                DropIfUnused(group);
+                _groups.DropIfUnused(group);
             }
         }
         var restorer = new Restorer(_connection, _dispatcher, _noun, End);
@@ -284,7 +275,7 @@ internal sealed class ListenerTable<T> : IListenerTable
             _isClosed = true;
             listeners = Snapshot();
             _detached.Clear();
-            foreach (ListenerGroup<T> group in _groups.Values)
+            foreach (ListenerGroup<T> group in _groups.All)
             {
                 if ((LeavesAllInTurn || group.Filter.IsShared) && group.Members is [T first, ..])
                     held.Add((group, first.Key));
@@ -315,62 +306,20 @@ internal sealed class ListenerTable<T> : IListenerTable
 
     private bool Add(T listener)
     {
-        ChannelFilter filter = listener.Filter;
-        uint hash = SubscriptionHash.Of(filter.Path);
         lock (_lock)
         {
             ObjectDisposedException.ThrowIf(_isClosed, "EmitterClient");
-            if (_count >= MaxListeners)
-            {
-                throw new EmitterException(
-                    EmitterErrorKind.QueueFull,
-                    $"A client holds at most {MaxListeners} of a kind; dispose a {_noun} or use a second client.");
-            }
-            bool mayOverlap = Trie.MayOverlap(filter.Channel);
-            if (!_groups.TryGetValue(hash, out ListenerGroup<T>? group))
-            {
-                group = new ListenerGroup<T>(filter);
-                _groups[hash] = group;
-                Trie.Add(filter.Channel, group);
-                if (filter.IsShared)
-                    _shared.Add(group);
-            }
-            else if (group.Filter != filter)
-            {
-                throw Collision(filter, group.Filter, "channel");
-            }
-            group.Members = [.. group.Members, listener];
+            bool mayOverlap = Trie.MayOverlap(listener.Filter.Channel);
+            _groups.Add(listener);
             listener.Table = this;
-            _count++;
             return mayOverlap;
         }
     }
 
-    private ArgumentException Collision(ChannelFilter wanted, ChannelFilter held, string parameter)
-    {
-        string secondClient = _connection.Settings.IsCluster
-            ? "In a cluster a second client does not help: they also collide between the clients of one node."
-            : "On a single broker a second client gets round it too, but not in a cluster.";
-        return new ArgumentException(
-            $"A {_noun} on '{wanted.Path}' collides with the one on '{held.Path}': the broker takes them for the same, "
-            + "mostly because their levels are equal up to order and repeated pairs, and would never serve the "
-            + "second. Use a common parent or a wildcard, or make the levels distinct (such as 'room-1/user-2'). "
-            + secondClient,
-            parameter);
-    }
-
-    private ListenerGroup<T>? GroupAt(ChannelFilter filter) =>
-        _groups.GetValueOrDefault(SubscriptionHash.Of(filter.Path));
-
-    private ListenerGroup<T>? GroupOf(T listener) =>
-        GroupAt(listener.Filter) is { } group && Array.IndexOf(group.Members, listener) >= 0 ? group : null;
-
     private ListenerGroup<T>? TakeOutOfGroup(T listener)
     {
-        if (GroupOf(listener) is not { } group)
+        if (_groups.Remove(listener) is not { } group)
             return null;
-        group.Members = Array.FindAll(group.Members, member => member != listener);
-        _count--;
         if (listener.Joining is { } joining)
             _connection.Queue.Withdraw(joining);
         return group;
@@ -399,7 +348,7 @@ internal sealed class ListenerTable<T> : IListenerTable
         lock (_lock)
         {
             ObjectDisposedException.ThrowIf(_isClosed, "EmitterClient");
-            if (GroupOf(listener) is null)
+            if (_groups.GroupOf(listener) is null)
                 return true;
             listener.IsEstablished = session is not null && session == _connection.Queue.Session;
             if (listener.IsEstablished)
@@ -412,7 +361,7 @@ internal sealed class ListenerTable<T> : IListenerTable
     {
         lock (_lock)
         {
-            if (group.IsWanted || DropIfUnused(group) || !group.MayBeHeld)
+            if (group.IsWanted || _groups.DropIfUnused(group) || !group.MayBeHeld)
                 return;
         }
 
@@ -449,7 +398,7 @@ internal sealed class ListenerTable<T> : IListenerTable
         lock (_lock)
         {
             group.MayBeHeld &= group.Joins != joins;
-            return DropIfUnused(group);
+            return _groups.DropIfUnused(group);
         }
 
         bool TryEnqueue()
@@ -460,21 +409,11 @@ internal sealed class ListenerTable<T> : IListenerTable
                 joins = group.Joins;
                 if (operation.OnlyOn is null)
                     group.MayBeHeld &= group.IsWanted;
-                if (group.IsWanted || DropIfUnused(group) || !group.MayBeHeld)
+                if (group.IsWanted || _groups.DropIfUnused(group) || !group.MayBeHeld)
                     return false;
                 _connection.Enqueue(operation, CancellationToken.None);
                 return true;
             }
         }
-    }
-
-    private bool DropIfUnused(ListenerGroup<T> group)
-    {
-        if (group.Members.Length > 0 || group.MayBeHeld)
-            return false;
-        if (Trie.Remove(group.Filter.Channel, group))
-            _groups.Remove(SubscriptionHash.Of(group.Filter.Path));
-        _shared.Remove(group);
-        return true;
     }
 }
