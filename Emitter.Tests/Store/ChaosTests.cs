@@ -79,8 +79,8 @@ public class ChaosTests
         await Wait.UntilAsync(
             () => sequences.All(sequence => sequence.Fault is not null || sequence.Next.Sum() == messages));
         Assert.That(sequences.Select(sequence => sequence.Fault), Is.All.Null);
-        HashSet<string> truth = [.. (await Task.WhenAll(
-            links.Select(link => link.Client.GetConnectionInfoAsync()))).Select(info => info.Id)];
+        ConnectionInfo[] present = await Task.WhenAll(links.Select(link => link.Client.GetConnectionInfoAsync()));
+        HashSet<string> truth = [.. present.Select(info => info.Id)];
         await Wait.UntilAsync(
             () => rosters.All(roster => roster.IsComplete && truth.SetEquals(roster.Select(member => member.Id))));
         Assert.That(rig.Errors.Items, Is.Empty);

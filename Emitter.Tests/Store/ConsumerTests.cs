@@ -236,7 +236,7 @@ public class ConsumerTests
         await using Rig rig = await Rig.StartAsync();
         async Task<string> FaultAsync(string channel, ConsumeOptions options) =>
             (await Wait.FailureAsync<ArgumentException>(
-            () => rig.Admin.ConsumeAsync(rig.Key, channel, _ => { }, options))).Message;
+                () => rig.Admin.ConsumeAsync(rig.Key, channel, _ => { }, options))).Message;
         ChannelKey noLoad = await rig.MakeKeyAsync(KeyAccess.Read);
 
         Assert.That(await FaultAsync("+/temp", null), Does.Contain("first level"));

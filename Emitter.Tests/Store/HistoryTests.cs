@@ -32,8 +32,9 @@ public class HistoryTests
         List<StoredMessage> rest = await ReadAsync(rig, new() { NewestFirst = true, Before = page[^1].Id });
 
         Assert.That(page.Concat(rest).Select(message => message.Text).Reverse(), Is.EqualTo(Numbers.From(0, 300)));
-        Assert.That((await ReadAsync(rig, new() { Last = 70 })).Select(message => message.Text), Is.EqualTo(
-            Numbers.From(230, 70)));
+        Assert.That(
+            (await ReadAsync(rig, new() { Last = 70 })).Select(message => message.Text),
+            Is.EqualTo(Numbers.From(230, 70)));
         Assert.That(await ReadAsync(rig, new() { Last = 0 }), Is.Empty);
     }
 
@@ -90,10 +91,12 @@ public class HistoryTests
         Assert.That(
             (await Wait.FailureAsync(async () => await rig.Admin.GetHistoryAsync(key, rig.Root).ToListAsync())).Message,
             Does.Contain("Load permission"));
-        Assert.That((await Wait.FailureAsync(
-            () => ReadAsync(rig, new() { MaxBufferBytes = 1000 }))).Message, Does.Contain("NewestFirst"));
-        Assert.That((await Wait.FailureAsync(() => ReadAsync(old, new()))).Message, Does.Contain(
-            "does not have the 'history' request"));
+        Assert.That(
+            (await Wait.FailureAsync(() => ReadAsync(rig, new() { MaxBufferBytes = 1000 }))).Message,
+            Does.Contain("NewestFirst"));
+        Assert.That(
+            (await Wait.FailureAsync(() => ReadAsync(old, new()))).Message,
+            Does.Contain("does not have the 'history' request"));
     }
 
     [Test]
@@ -190,8 +193,9 @@ public class HistoryTests
 
         List<StoredMessage> stored = await ReadAsync(rig, new() { Last = last });
 
-        Assert.That(stored.Select(each => each.Text.Trim()), Is.EqualTo(
-            Numbers.From(0, published).TakeLast(last ?? published)));
+        Assert.That(
+            stored.Select(each => each.Text.Trim()),
+            Is.EqualTo(Numbers.From(0, published).TakeLast(last ?? published)));
     }
 
     [Test]

@@ -98,9 +98,8 @@ public class ReplayTests
         }
         Messages got = new();
 
-        await rig.Admin.SubscribeAsync(
-            rig.Key, rig.Root + "a", got.Add, new SubscribeOptions { From = start.AddSeconds(
-                10), Until = start.AddSeconds(30) });
+        var range = new SubscribeOptions { From = start.AddSeconds(10), Until = start.AddSeconds(30) };
+        await rig.Admin.SubscribeAsync(rig.Key, rig.Root + "a", got.Add, range);
         await rig.PublishAsync("a", "end");
 
         Assert.That(await got.BeforeAsync("end"), Is.EqualTo(Numbers.From(1, 3)));
