@@ -22,6 +22,9 @@ public class LoggingTests
         await proxy.OutageAsync(client, () => Wait.UntilAsync(() => proxy.AcceptedCount > 2));
         await rig.PublishAsync("a", "x");
         await rig.ExpectAsync(EmitterErrorKind.HandlerFailed);
+
+        // An error is logged apart from its event, and could otherwise come behind the disposal.
+        await Wait.UntilAsync(() => records.ToArray().Any(record => record?.LogLevel == LogLevel.Error));
         await client.DisposeAsync();
 
         Assert.That(records.Select(record => record.CategoryName), Is.All.EqualTo("Emitter.Client"));
