@@ -11,10 +11,11 @@ internal static class Footprint
         await using Broker broker = await Broker.OpenAsync();
         await using EmitterClient first = await broker.ConnectAsync();
         await first.SubscribeAsync(broker.Key, "warm", _ => { });
-        Report.Table("Idle memory", "What", "Heap each", "Threads added in all");
+        Report.Table("Idle memory", "What", "Heap each", "Threads added, beside the pool's");
+        await MeasureUsedSubscriptionsAsync(broker, effort);
 
         List<EmitterClient> clients = [];
-        await MeasureAsync("clients", effort.Scale(1000), async _ =>
+        await MeasureAsync(effort, "clients", effort.Scale(1000), async _ =>
         {
             clients.Add(await broker.ConnectAsync());
             await clients[^1].PublishAsync(broker.Key, "hello", "x");
@@ -23,11 +24,11 @@ internal static class Footprint
 
         var subscriptions = new Subscription[effort.Scale(10_000)];
         await MeasureAsync(
+            effort,
             "subscriptions",
             subscriptions.Length,
             async i => subscriptions[i] = await first.SubscribeAsync(broker.Key, $"devices/d{i}/temp", _ => { }),
             atOnce: 500);
-        await MeasureUsedSubscriptionsAsync(broker, effort);
         GC.KeepAlive((clients, subscriptions));
     }
 
@@ -40,9 +41,10 @@ internal static class Footprint
         byte[] payload = new byte[64];
         var handled = new Tally();
         int used = 0;
-        for (int i = 0; i < effort.Scale(50); i++)
+        for (int i = 0; i < effort.Scale(20); i++)
             await UseAsync();
-        await MeasureAsync($"subscriptions after {messages:N0} messages each", effort.Scale(200), _ => UseAsync());
+        await MeasureAsync(
+            effort, $"subscriptions after {messages:N0} messages each", effort.Scale(400), _ => UseAsync());
 
         async Task UseAsync()
         {
@@ -61,18 +63,20 @@ internal static class Footprint
         void Count(Message message) => handled.Add(1);
     }
 
-    private static async Task MeasureAsync(string what, int count, Func<int, Task> add, int atOnce = 1)
+    private static async Task MeasureAsync(Effort effort, string what, int count, Func<int, Task> add, int atOnce = 1)
     {
-        (long heap, int threads) = Take();
+        (long heap, int threads) = await TakeAsync(effort);
         foreach (int[] batch in Enumerable.Range(0, count).Chunk(atOnce))
             await Task.WhenAll(batch.Select(add));
-        (long heapAfter, int threadsAfter) = Take();
+        (long heapAfter, int threadsAfter) = await TakeAsync(effort);
         Report.Row($"{count:N0} {what}", $"{(heapAfter - heap) / count:N0} B", $"{threadsAfter - threads}");
     }
 
-    private static (long Heap, int Threads) Take()
+    private static async Task<(long Heap, int Threads)> TakeAsync(Effort effort)
     {
+        // By then the client's threads have ended, and their buffers are free.
+        await Task.Delay(effort.Seconds(2.5));
         using Process self = Process.GetCurrentProcess();
-        return (GC.GetTotalMemory(forceFullCollection: true), self.Threads.Count);
+        return (GC.GetTotalMemory(forceFullCollection: true), self.Threads.Count - ThreadPool.ThreadCount);
     }
 }

@@ -72,7 +72,7 @@ internal static class Latency
             var random = new Random(1);
             List<double> tails = await TimeEachAsync(
                 effort.Scale(bursts), BurstAsync, () => Task.Delay(random.Next(300)));
-            ReportSpread($"Last of a {BurstLength}-message burst, {bursts} bursts", name, tails);
+            ReportSpread($"Last of a {BurstLength}-message burst, {tails.Count} bursts", name, tails);
         }
     }
 
