@@ -13,7 +13,7 @@ internal static class BrokerFlood
         Report.Table(
             $"A flood, through {broker.Name}",
             "Payload", "Messages a second", "MQTTnet's", "Ratio", "Processor time each", "MQTTnet's");
-        foreach ((int size, int count) in ((int, int)[])[(64, 400_000), (32 * 1024, 20_000)])
+        foreach ((int size, int count) in ((int, int)[])[(64, 1_000_000), (32 * 1024, 20_000)])
         {
             Cost our = await MeasureAsync(broker, () => new ThisClient(), size, effort.Scale(count));
             Cost their = await MeasureAsync(
