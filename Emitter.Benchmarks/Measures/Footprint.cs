@@ -32,7 +32,7 @@ internal static class Footprint
         GC.KeepAlive((clients, subscriptions));
     }
 
-    // The first group takes the cost of what the client has only once, such as its buffers.
+    // Counts what is freed when they end. What is added as they start would include the buffers that traffic pools.
     private static async Task MeasureUsedSubscriptionsAsync(Broker broker, Effort effort)
     {
         await using EmitterClient client = await broker.ConnectAsync();
@@ -40,15 +40,25 @@ internal static class Footprint
         string root = Broker.NewChannel();
         byte[] payload = new byte[64];
         var handled = new Tally();
-        int used = 0;
-        for (int i = 0; i < effort.Scale(20); i++)
-            await UseAsync();
-        await MeasureAsync(
-            effort, $"subscriptions after {messages:N0} messages each", effort.Scale(400), _ => UseAsync());
+        List<string> channels = [.. Enumerable.Range(0, effort.Scale(400)).Select(number => $"{root}d{number}/")];
+        foreach (string channel in channels)
+            await UseAsync(channel);
 
-        async Task UseAsync()
+        (long heap, int threads) = await TakeAsync(effort);
+        await Task.WhenAll(channels.Select(channel => client.UnsubscribeAsync(channel)));
+
+        // The client remembers what each recent channel matched, until that channel's next message.
+        await client.SubscribeAsync(broker.Key, root + "+", Count, new SubscribeOptions { Last = 0 });
+        await handled.ExpectAsync(channels.Count, () => Task.WhenAll(
+            channels.Select(channel => client.PublishAsync(broker.Key, channel, payload).AsTask())));
+        (long heapAfter, int threadsAfter) = await TakeAsync(effort);
+        Report.Row(
+            $"{channels.Count:N0} subscriptions after {messages:N0} messages each",
+            $"{(heap - heapAfter) / channels.Count:N0} B",
+            $"{threads - threadsAfter}");
+
+        async Task UseAsync(string channel)
         {
-            string channel = $"{root}d{used++}/";
             await client.SubscribeAsync(broker.Key, channel, Count);
             await handled.ExpectAsync(messages, async () =>
             {
