@@ -189,6 +189,22 @@ public class ConsumerTests
     }
 
     [Test]
+    public async Task Messages_between_large_ones_are_found_whatever_counters_lie_between([Values(3, 9, 20)] int gap)
+    {
+        await using Rig rig = await Rig.StartLocalAsync(new() { TimeProvider = new Clock(), FlushRate = int.MaxValue });
+        rig.Expect(EmitterErrorKind.Incomplete);
+        string large = new('x', 60_000);
+        await rig.PublishAsync("a", Rig.Stored, "0", large, "1", large);
+        await rig.PublishAsync("other", Numbers.From(0, gap));
+        await rig.PublishAsync("a", Rig.Stored, large, "end");
+        Messages got = new();
+
+        await rig.Admin.ConsumeAsync(rig.Key, rig.Root + "a", got.Add);
+
+        Assert.That(await got.BeforeAsync("end"), Is.EqualTo(["0", "1"]));
+    }
+
+    [Test]
     public async Task An_idle_consumer_sends_next_to_nothing_and_wakes_without_its_clock()
     {
         var clock = new Clock();

@@ -6,6 +6,9 @@ namespace Emitter.History;
 /// </summary>
 internal static class OversizedMessage
 {
+    private const int CountersTriedInTurn = 2048;
+    private const int CountersAtOnce = 16;
+
     /// <param name="source">Where it asks.</param>
     /// <param name="blocked">A request for one second, whose first message is too large.</param>
     public static async Task<HistoryPage> FetchBehindAsync(PageSource source, PageRequest blocked)
@@ -19,6 +22,20 @@ internal static class OversizedMessage
             return new HistoryPage([], 1);
 
         long blockedAt = blocked.Cursor?.Counter ?? uint.MaxValue + 1L;
+
+        // Each nearby counter is tried, because a stride could leap over what lies between two large messages.
+        long lastInTurn = blocked.Cursor is null ? blockedAt : Math.Max(blockedAt - CountersTriedInTurn, 0);
+        for (int count = 1; blockedAt > lastInTurn; count = CountersAtOnce)
+        {
+            long first = blockedAt - 1;
+            IEnumerable<int> steps = Enumerable.Range(0, (int)Math.Min(count, blockedAt - lastInTurn));
+            bool[] areBlocked = await Task.WhenAll(steps.Select(step => IsBlockedAsync(first - step)))
+                .ConfigureAwait(false);
+            blockedAt -= areBlocked.TakeWhile(isBlocked => isBlocked).Count();
+            if (areBlocked.Contains(false))
+                break;
+        }
+
         long clearAt = Math.Max(blockedAt - 1, 0);
         for (long stride = 2; clearAt > 0 && await IsBlockedAsync(clearAt).ConfigureAwait(false); stride *= 2)
         {
