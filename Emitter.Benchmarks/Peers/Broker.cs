@@ -21,7 +21,7 @@ internal sealed class Broker(string endpoint, ChannelKey key, Process? child) : 
         get
         {
             var uri = new Uri(endpoint.Contains("://", StringComparison.Ordinal) ? endpoint : $"tcp://{endpoint}");
-            return uri is { Scheme: "tcp", Port: > 0 }
+            return uri is { Scheme: "tcp" or "mqtt", Port: > 0 }
                 ? new DnsEndPoint(uri.IdnHost, uri.Port)
                 : throw new InvalidOperationException($"{EndpointVariable} must be host:port, for plain TCP.");
         }
