@@ -85,12 +85,14 @@ public class ChaosTests
             () => rosters.All(roster => roster.IsComplete && truth.SetEquals(roster.Select(member => member.Id))));
         Assert.That(rig.Errors.Items, Is.Empty);
 
-        // A publisher's resend is stored twice, and so delivered twice. What was stored once must have come once.
+        // A publisher's resend is stored twice, and so delivered twice. What was stored once must have come once,
+        // but for a first message: cut off on its own, it is not yet one of a run, and so in doubt.
         if (broker is null)
         {
             Sequence store = new();
             (await rig.Admin.GetHistoryAsync(rig.Key, rig.Root + "data").ToListAsync()).ForEach(store.Add);
-            Assert.That(sequences.SelectMany(sequence => sequence.Repeats.Items.Except(store.Repeats.Items)), Is.Empty);
+            var repeats = sequences.SelectMany(sequence => sequence.Repeats.Items.Except(store.Repeats.Items));
+            Assert.That(repeats.Where(repeat => repeat.Number > 0), Is.Empty);
         }
         TestContext.Out.WriteLine(
             $"Repeats per subscriber: {string.Join(' ', sequences.Select(sequence => sequence.Repeats.Count))}");

@@ -35,9 +35,10 @@ internal static class LiveCopies
         foreach (StoredMessage message in Enumerable.Reverse(stored))
         {
             // What was stored before the subscribe comes live only if the broker was just between the two steps.
+            // That is believed unless its content recurs more often than a publisher's resend explains.
             ulong fingerprint = Fingerprint.Of(message);
             bool isExpected = !beforeSubscribe.Covers(message.StoredId);
-            bool isPlausible = liveOnesAreStored && candidates[fingerprint].Count() == 1;
+            bool isPlausible = liveOnesAreStored && candidates[fingerprint].Count() <= 2;
             if ((isExpected || isPlausible) && Take(fingerprint) is { } copy)
             {
                 copies[message] = copy;
