@@ -15,6 +15,8 @@ internal sealed class CatchUp : StoreFollower
     private static readonly TimeSpan LateCopyWait = TimeSpan.FromMilliseconds(100);
     private static readonly TimeSpan MaxRestoreDelay = TimeSpan.FromSeconds(1);
 
+    private static readonly TimeSpan ClusterPoll = TimeSpan.FromSeconds(30);
+
     private readonly DeliveryLedger _ledger;
     private readonly MissedMessages _missed;
     private readonly CheckpointTimer _timer;
@@ -26,7 +28,7 @@ internal sealed class CatchUp : StoreFollower
     public CatchUp(Replayer replayer, MessageListener listener, ReplayGate gate, long maxBytes)
         : base(replayer, listener, gate)
     {
-        _ledger = new DeliveryLedger(replayer.Connection.Settings.Time);
+        _ledger = new DeliveryLedger(replayer.Connection.Settings.Time, maxBytes);
         _missed = new MissedMessages(replayer, listener, _ledger, maxBytes);
         _timer = new CheckpointTimer(replayer.Connection.Settings.Time, Stopping);
     }
@@ -35,6 +37,9 @@ internal sealed class CatchUp : StoreFollower
 
     // Between nodes a live message can be lost while the connection is up, so there the store is always compared.
     private bool ComparesWithStore => IsCluster || _isBehind;
+
+    // One node needs one more look at most, which lets the ledger forget.
+    private TimeSpan? IdlePause => IsCluster ? ClusterPoll : _ledger.HasLookBack ? DeliveryLedger.LongestHoldUp : null;
 
     private CancellationToken Stopping => Listener.Mailbox.Stopping;
 
@@ -113,7 +118,7 @@ internal sealed class CatchUp : StoreFollower
             {
                 bool hasWork = mayGoOn && (_isBehind || _ledger.HasOpenQuestions);
                 TimeSpan? settleTime = hasWork ? _ledger.Horizon.SettleTime : null;
-                await _timer.WaitAsync(settleTime, pollsWhenIdle: IsCluster).ConfigureAwait(false);
+                await _timer.WaitAsync(settleTime, IdlePause).ConfigureAwait(false);
                 Subscribed latest = _latest;
                 bool isCatchUp = !latest.CaughtUp.Task.IsCompleted;
                 mayGoOn = IsCurrent(latest.Session) && await StepAsync(latest.Session, isCatchUp).ConfigureAwait(false);
@@ -196,7 +201,7 @@ internal sealed class CatchUp : StoreFollower
     private async Task CheckpointAsync(SessionId? session)
     {
         (StoreMark settled, long settledSecond) = _ledger.Horizon.Settled();
-        Action<StoreMark> takeEnd = _ledger.BeginCheckpoint(settled);
+        Action<StoreMark> takeEnd = _ledger.BeginCheckpoint();
         HistoryQuery query = Query with { Session = session, IsBackground = true };
         takeEnd(await Replayer.History.FindEndAsync(query, Stopping).ConfigureAwait(false));
         if (!ComparesWithStore)

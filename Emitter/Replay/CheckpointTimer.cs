@@ -10,7 +10,6 @@ internal sealed class CheckpointTimer(TimeProvider time, CancellationToken stopp
 {
     private static readonly TimeSpan FirstPause = TimeSpan.FromMilliseconds(100);
     private static readonly TimeSpan LongestPause = TimeSpan.FromSeconds(5);
-    private static readonly TimeSpan IdlePause = TimeSpan.FromSeconds(30);
 
     private readonly Lock _lock = new();
     private readonly Signal _due = new();
@@ -31,15 +30,15 @@ internal sealed class CheckpointTimer(TimeProvider time, CancellationToken stopp
     }
 
     /// <param name="settleTime">If set, how soon to look again even if no message comes.</param>
-    /// <param name="pollsWhenIdle">Whether to look now and then even if all is settled.</param>
-    public async ValueTask WaitAsync(TimeSpan? settleTime, bool pollsWhenIdle)
+    /// <param name="idlePause">If set, how soon to look again even if all is settled.</param>
+    public async ValueTask WaitAsync(TimeSpan? settleTime, TimeSpan? idlePause)
     {
         lock (_lock)
         {
             if (!_hasNews && settleTime is null)
                 _pause = TimeSpan.Zero;
-            if (!_hasNews && (settleTime is not null || pollsWhenIdle))
-                WakeAfter(settleTime ?? IdlePause);
+            if (!_hasNews && (settleTime ?? idlePause) is { } pause)
+                WakeAfter(pause);
         }
         using (stopping.UnsafeRegister(static due => ((Signal)due!).Raise(), _due))
             await _due.WaitAsync().ConfigureAwait(false);

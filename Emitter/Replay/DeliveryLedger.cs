@@ -11,17 +11,23 @@ namespace Emitter.Replay;
 /// Say the log has x, y and then a checkpoint at id 5, and after an outage the store has x (4), y (5), x (9).
 /// The first two are paired. The last is not, even if the logged x was never stored, since 9 is past the checkpoint.
 /// </remarks>
-internal sealed class DeliveryLedger(TimeProvider time)
+internal sealed class DeliveryLedger(TimeProvider time, long maxLookBackBytes)
 {
+    /// <summary>
+    /// A subscriber that does not read holds up a message for the others, until the broker closes it after 120 s.
+    /// </summary>
+    public static readonly TimeSpan LongestHoldUp = TimeSpan.FromSeconds(125);
+
     private readonly Lock _lock = new();
     private readonly DeliveryLog _log = new();
+
+    // Settled stretches that were never compared with the store. An outage does that, to find what was held up.
+    private readonly DeliveryLog _lookBack = new();
     private readonly HashSet<StoredId> _known = [];
 
     // The handler has had, or is not owed, all up to here.
     private StoreMark _delivered;
-
-    // No entry of the log is at or before this. Messages between the two are read only to take their entries.
-    private StoreMark _paired;
+    private StoreMark _settledLive;
 
     /// <summary>Belongs to the one task that reads the store for this handler.</summary>
     public Horizon Horizon { get; } = new(Horizon.DefaultMargin, time);
@@ -29,16 +35,18 @@ internal sealed class DeliveryLedger(TimeProvider time)
     /// <summary>Where the store ended at the latest look. Belongs to the same task.</summary>
     public StoreMark LastEnd { get; private set; }
 
-    public long FirstSecondToRead => _paired.Second;
+    public long FirstSecondToRead => _delivered.Second;
 
     public bool HasOpenQuestions => !_log.IsEmpty || !Horizon.IsAllSettled;
+
+    public bool HasLookBack => !_lookBack.IsEmpty;
 
     public long LogWeight
     {
         get
         {
             lock (_lock)
-                return _log.Weight;
+                return _log.Weight + _lookBack.Weight;
         }
     }
 
@@ -63,23 +71,21 @@ internal sealed class DeliveryLedger(TimeProvider time)
     public void AddKnown(List<StoredMessage> messages)
     {
         lock (_lock)
-            _known.UnionWith(messages.Select(message => message.StoredId));
+            _known.UnionWith(messages.Select(message => message.StoredId).Where(id => !_delivered.Covers(id)));
     }
 
     public bool IsUnpaired(StoredMessage message)
     {
         lock (_lock)
-            return !_paired.Covers(message.StoredId) && !_known.Contains(message.StoredId);
+            return !_delivered.Covers(message.StoredId) && !_known.Contains(message.StoredId);
     }
 
-    public bool IsOwed(StoredMessage message) => !_delivered.Covers(message.StoredId);
-
     /// <summary>Call before asking where the store ends. Returns what takes the answer.</summary>
-    public Action<StoreMark> BeginCheckpoint(StoreMark settled)
+    public Action<StoreMark> BeginCheckpoint()
     {
         lock (_lock)
         {
-            Action<StoreMark> takeEnd = _log.Seal(settled, time.GetTimestamp());
+            Action<StoreMark> takeEnd = _log.Seal(time.GetTimestamp());
             return end =>
             {
                 NoteEnd(end);
@@ -97,22 +103,27 @@ internal sealed class DeliveryLedger(TimeProvider time)
     {
         lock (_lock)
         {
-            HashSet<StoredMessage> had = _log.TakePairs(unpaired, mayGuess ? _known.Count : null);
+            List<StoredMessage> missed = _lookBack.TakePairs(unpaired, earlierPairs: null);
+            _lookBack.Remove(_ => true);
+
+            // Release v3.1 alters some payloads, which then never pair. The read has reported that.
+            missed = missed.FindAll(message => !(message.MayBeAltered && _settledLive.Covers(message.StoredId)));
+            missed = _log.TakePairs(missed, mayGuess ? _known.Count(id => !_settledLive.Covers(id)) : null);
             if (isAfterOutage)
                 _log.ForgetUnstored();
             AddKnown(unpaired);
-            return unpaired.FindAll(message => IsOwed(message) && !had.Contains(message));
+            return missed;
         }
     }
 
-    /// <summary>One node has been sending every message for as long as this took to settle.</summary>
+    /// <summary>The connection to one node has lasted for as long as this took to settle.</summary>
     public void NoteDeliveredLive(StoreMark settled)
     {
         lock (_lock)
         {
-            _delivered = StoreMark.Later(_delivered, settled);
-            StoreMark paired = _log.Forget(each => IsOld(each) && StoreMark.Later(_delivered, each.End) == _delivered);
-            MovePaired(_log.IsEmpty ? _delivered : paired);
+            _settledLive = settled;
+            _log.Remove(each => IsOld(each) && StoreMark.Later(settled, each.End) == settled, moveTo: _lookBack);
+            MoveDelivered(_lookBack.Remove(IsPastLookingBack));
         }
     }
 
@@ -121,9 +132,8 @@ internal sealed class DeliveryLedger(TimeProvider time)
     {
         lock (_lock)
         {
-            _delivered = StoreMark.Later(_delivered, mark);
-            _log.Forget(each => IsOld(each) && each.End.Second <= wholeSecond);
-            MovePaired(mark);
+            _log.Remove(each => IsOld(each) && each.End.Second <= wholeSecond);
+            MoveDelivered(mark);
         }
     }
 
@@ -131,10 +141,22 @@ internal sealed class DeliveryLedger(TimeProvider time)
     private bool IsOld(DeliveryLog.Checkpoint checkpoint) =>
         time.GetElapsedTime(checkpoint.TakenAt) >= Horizon.SettleTime;
 
-    private void MovePaired(StoreMark mark)
+    private bool IsPastLookingBack(DeliveryLog.Checkpoint oldest)
     {
-        _paired = StoreMark.Later(_paired, mark);
-        if (_known.RemoveWhere(_paired.Covers) > 0)
+        // The next stretch may begin before this checkpoint's end. In the log, those entries would look unstored.
+        if (_lookBack.HasOneStretch && !_log.IsEmpty)
+            return false;
+
+        // Reading past a message that is too large for history is slow, and would hold up every catch-up.
+        return time.GetElapsedTime(oldest.TakenAt) >= LongestHoldUp
+            || _lookBack.Weight > maxLookBackBytes
+            || _lookBack.HasOversized;
+    }
+
+    private void MoveDelivered(StoreMark mark)
+    {
+        _delivered = StoreMark.Later(_delivered, mark);
+        if (_known.RemoveWhere(_delivered.Covers) > 0)
             _known.TrimExcess();
     }
 }

@@ -18,13 +18,18 @@ internal sealed class DeliveryLog
 
     public bool IsEmpty => _stretches.Count == 0;
 
-    public long Weight => _stretches.Sum(stretch => stretch.Entries.Sum(entry => (long)entry.Weight));
+    public bool HasOneStretch => _stretches.Count == 1;
+
+    public long Weight => _stretches.Sum(stretch => stretch.Weight);
+
+    public bool HasOversized => _stretches.Exists(stretch => stretch.HasOversized);
 
     /// <summary>Returns whether a stretch has just filled up.</summary>
     public bool Add(Message message, bool isOwn)
     {
         Append(new Entry(Fingerprint.Of(message), message.Weight, isOwn));
-        if (_open!.Entries.Count < MaxPerStretch)
+        _open!.HasOversized |= message.Payload.Length > StoreGap.SafePayloadBytes;
+        if (_open.Entries.Count < MaxPerStretch)
             return false;
 
         // What is forgotten can be repeated, and is never lost.
@@ -35,27 +40,25 @@ internal sealed class DeliveryLog
     }
 
     /// <summary>Call before asking where the store ends. Returns what takes the answer.</summary>
-    /// <param name="settled">What is settled now. No later live message is stored at or before it.</param>
     /// <param name="now">A timestamp.</param>
-    public Action<StoreMark> Seal(StoreMark settled, long now)
+    public Action<StoreMark> Seal(long now)
     {
         _open = null;
         List<Stretch> waiting = _stretches.FindAll(stretch => stretch.Checkpoint is null);
-        return end => waiting.ForEach(stretch => stretch.Checkpoint = new Checkpoint(end, settled, now));
+        return end => waiting.ForEach(stretch => stretch.Checkpoint = new Checkpoint(end, now));
     }
 
-    /// <summary>
-    /// Forgets the oldest stretches while they are done with, and returns what was settled at the last.
-    /// </summary>
-    public StoreMark Forget(Func<Checkpoint, bool> isDone)
+    /// <summary>Takes out the oldest stretches while they are done with, and returns where the last ended.</summary>
+    public StoreMark Remove(Func<Checkpoint, bool> isDone, DeliveryLog? moveTo = null)
     {
-        StoreMark settled = default;
-        while (_stretches is [{ Checkpoint: { } checkpoint }, ..] && isDone(checkpoint))
+        StoreMark end = default;
+        while (_stretches is [{ Checkpoint: { } checkpoint } oldest, ..] && isDone(checkpoint))
         {
-            settled = checkpoint.Settled;
+            end = checkpoint.End;
+            moveTo?._stretches.Add(oldest);
             _stretches.RemoveAt(0);
         }
-        return settled;
+        return end;
     }
 
     /// <summary>
@@ -72,14 +75,16 @@ internal sealed class DeliveryLog
     }
 
     /// <summary>
-    /// Pairs stored messages with equal entries, one for one, and returns those that the handler has had.
+    /// Pairs stored messages with equal entries, one for one, and returns those that the handler may lack.
     /// </summary>
     /// <param name="stored">Oldest first.</param>
     /// <param name="earlierPairs">
     /// How many recent messages are known to have been stored. Null if entries without a checkpoint cannot be these.
     /// </param>
-    public HashSet<StoredMessage> TakePairs(List<StoredMessage> stored, int? earlierPairs)
+    public List<StoredMessage> TakePairs(List<StoredMessage> stored, int? earlierPairs)
     {
+        if (IsEmpty)
+            return stored;
         var entries = _stretches
             .SelectMany(stretch => stretch.Entries.Select((entry, index) => new Place(stretch, index, entry)))
             .ToLookup(place => place.Entry.Fingerprint);
@@ -124,8 +129,9 @@ internal sealed class DeliveryLog
         {
             stretch.Entries =
                 [.. stretch.Entries.Where((entry, index) => !taken.Contains(new Place(stretch, index, entry)))];
+            stretch.Weight = stretch.Entries.Sum(entry => (long)entry.Weight);
         }
-        return sure;
+        return stored.FindAll(message => !sure.Contains(message));
     }
 
     private void Append(Entry entry)
@@ -136,12 +142,12 @@ internal sealed class DeliveryLog
             _stretches.Add(_open);
         }
         _open.Entries.Add(entry);
+        _open.Weight += entry.Weight;
     }
 
     /// <param name="End">Where the store ended just after a stretch. None of its messages is stored later.</param>
-    /// <param name="Settled">What was settled then.</param>
     /// <param name="TakenAt">A timestamp.</param>
-    internal readonly record struct Checkpoint(StoreMark End, StoreMark Settled, long TakenAt);
+    internal readonly record struct Checkpoint(StoreMark End, long TakenAt);
 
     private readonly record struct Entry(ulong Fingerprint, int Weight, bool IsOwn);
 
@@ -153,6 +159,10 @@ internal sealed class DeliveryLog
     private sealed class Stretch
     {
         public List<Entry> Entries { get; set; } = [];
+
+        public long Weight { get; set; }
+
+        public bool HasOversized { get; set; }
 
         public Checkpoint? Checkpoint { get; set; }
     }

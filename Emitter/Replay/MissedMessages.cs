@@ -41,7 +41,7 @@ internal sealed class MissedMessages(Replayer replayer, MessageListener listener
 
         if (!isAfterOutage && missed.RemoveAll(message => message.MayBeAltered) > 0)
             gap ??= HistoryReader.Altered(query.Channel);
-        if (read.IsCut && (read.Messages is not [var oldest, ..] || ledger.IsOwed(oldest)))
+        if (read.IsCut)
         {
             gap = HistoryReader.OverLimit(query.Channel, maxBytes, "Only the newest came. Raise MaxReplayBytes.");
             ledger.NoteReadThrough(StoreMark.After(read.Messages.FirstOrDefault()?.StoredId), 0);

@@ -50,8 +50,8 @@ public sealed record SubscribeOptions
     public OverflowPolicy Overflow { get; init; }
 
     /// <summary>
-    /// The most that one replay or catch-up may hold. Beyond it a replay fails, and a catch-up reports a gap. Default
-    /// 64 MiB.
+    /// The most that one replay or catch-up may hold. Beyond it a replay fails, and a catch-up reports a gap. It
+    /// also limits how much from before its outage a catch-up reads again. Default 64 MiB.
     /// </summary>
     public long MaxReplayBytes { get; init; } = Mailbox.DefaultBytes;
 
