@@ -45,6 +45,12 @@ public sealed record LocalClusterOptions
     public double BurstLoss { get; init; } = 0.2;
 
     /// <summary>
+    /// With three living nodes or more, a node crashes when a connection ends with so many subscriptions and watches.
+    /// The default is 20, and <see cref="int.MaxValue"/> is never.
+    /// </summary>
+    public int FatalBurst { get; init; } = 20;
+
+    /// <summary>
     /// How far each node's clock is ahead, or behind if negative, by up to a year. Nodes past the end of the list are
     /// on time.
     /// </summary>
@@ -62,6 +68,7 @@ public sealed record LocalClusterOptions
         RequireWait(NewsDelay, nameof(NewsDelay));
         RequireWait(BatchInterval, nameof(BatchInterval));
         Require(BurstLoss is >= 0 and <= 1, "BurstLoss must be from 0 to 1.");
+        Require(FatalBurst >= 1, "FatalBurst must be at least 1.");
         Require(ClockOffsets?.Count <= nodes, "ClockOffsets must be a list with at most one entry for each node.");
         Require(
             ClockOffsets!.All(offset => offset >= -LargestOffset && offset <= LargestOffset),

@@ -17,6 +17,9 @@ internal sealed class NodePeers(Mesh mesh)
     /// <summary>Whether its searches wait for the peers in vain.</summary>
     public bool MissesAnswers { get; set; }
 
+    /// <summary>Starts to end the node, and does not wait.</summary>
+    public Action? Crash { get; set; }
+
     public void Add(Peer peer)
     {
         lock (_gate)
@@ -76,6 +79,8 @@ internal sealed class NodePeers(Mesh mesh)
     {
         lock (_gate)
             _bursts.OnConnectionEnding(subscriptions, mesh.Now);
+        if (_peers.Length > 1 && subscriptions >= mesh.Options.FatalBurst)
+            Crash?.Invoke();
     }
 
     public void TakeInNews()

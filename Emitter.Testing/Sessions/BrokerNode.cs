@@ -53,7 +53,7 @@ internal sealed class BrokerNode : IAsyncDisposable
     public Task KillAsync() => StopAndThenAsync(() =>
     {
         ObjectDisposedException.ThrowIf(_disposed, this);
-        _reservation = LoopbackListener.TryReserve(Port);
+        ReservePort();
     });
 
     public Task RestartAsync(bool keepStore) => StopAndThenAsync(() =>
@@ -68,9 +68,12 @@ internal sealed class BrokerNode : IAsyncDisposable
 
     private MessageStore NewStore() => new(Keys.Contract, _options.MaxStoredBytes, _options.TimeProvider);
 
+    private void ReservePort() => _reservation = LoopbackListener.TryReserve(Port);
+
     private void Start(LoopbackListener listener)
     {
         var core = new BrokerCore(_options, Keys, _store, _published, _mesh);
+        core.Peers?.Crash = () => Task.Run(() => StopAndThenAsync(ReservePort, onlyIfRunning: core));
         _mesh?.Join(core);
         _run = new Run(core, new LoopbackServer(listener, socket => new Connection(socket, _handshake, core)));
     }
@@ -78,11 +81,13 @@ internal sealed class BrokerNode : IAsyncDisposable
     /// <summary>
     /// Stops the broker if it runs and frees its port, and then takes the next step. One caller at a time.
     /// </summary>
-    private async Task StopAndThenAsync(Action nextStep)
+    private async Task StopAndThenAsync(Action nextStep, BrokerCore? onlyIfRunning = null)
     {
         await _changing.WaitAsync().ConfigureAwait(false);
         try
         {
+            if (onlyIfRunning is not null && onlyIfRunning != _run?.Core)
+                return;
             if (_run is { } run)
             {
                 _run = null;

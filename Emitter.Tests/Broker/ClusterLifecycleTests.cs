@@ -14,6 +14,7 @@ public class ClusterLifecycleTests
         new(2, new LocalClusterOptions { Broker = new() { Port = 65_535 } }, "Port"),
         new(2, new LocalClusterOptions { StatusDelay = TimeSpan.FromSeconds(-1) }, "StatusDelay"),
         new(2, new LocalClusterOptions { BurstLoss = double.NaN }, "BurstLoss"),
+        new(3, new LocalClusterOptions { FatalBurst = 0 }, "FatalBurst"),
         new(1, new LocalClusterOptions { ClockOffsets = new TimeSpan[2] }, "ClockOffsets"),
     ];
 
@@ -63,6 +64,22 @@ public class ClusterLifecycleTests
         Assert.That(await alice.ReadAsync(), Is.Null);
         Assert.That(bench.Cluster.Published.Snapshot(), Is.Empty);
         Assert.That(bench.Cluster.GetConnectionCount(1), Is.Zero);
+    }
+
+    [Test]
+    public async Task With_three_nodes_the_end_of_a_connection_with_twenty_subscriptions_crashes_its_node()
+    {
+        await using LocalCluster cluster = await LocalCluster.StartAsync(3);
+        string key = cluster.CreateKey(permissions: "rw");
+        using WireClient bystander = await WireClient.ConnectAsync(cluster.Endpoints[0]);
+
+        using (WireClient leaving = await WireClient.ConnectAsync(cluster.Endpoints[0]))
+        {
+            for (int number = 0; number < 20; number++)
+                await leaving.SubscribeAsync($"{key}/a/{number}/");
+        }
+
+        Assert.That(await bystander.ReadAsync(), Is.Null);
     }
 
     [Test]
