@@ -113,26 +113,12 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
         }
     }
 
-    /// <summary>
-    /// One flush timeout covers the publishes that are waiting for a key provider, and then the queue.
-    /// </summary>
-    public async Task StopAsync(bool forGood, CancellationToken cancellationToken)
+    public async Task DisconnectAsync(CancellationToken cancellationToken)
     {
-        long started = Stopwatch.GetTimestamp();
-        TimeSpan flushTime = Connection.Settings.FlushTimeout;
-        Task settled = Task.WhenAll(Publisher.SettleAsync(), Links.SettleAsync());
-        await settled.WaitAsync(flushTime, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        if (forGood)
-            IsDisposed = true;
-        try
-        {
-            TimeSpan timeLeft = flushTime - Stopwatch.GetElapsedTime(started);
-            await Connection.Lifecycle.StopAsync(forGood, timeLeft, cancellationToken).ConfigureAwait(false);
-        }
-        finally
-        {
-            await Connection.Sides.CloseAllAsync().ConfigureAwait(false);
-        }
+        await Task.WhenAll(
+            Subscriber.Table.SayGoodbyeAsync(cancellationToken),
+            Presence.Table.SayGoodbyeAsync(cancellationToken)).ConfigureAwait(false);
+        await StopAsync(forGood: false, cancellationToken).ConfigureAwait(false);
     }
 
     public async ValueTask DisposeAsync()
@@ -158,6 +144,28 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
         finally
         {
             disposal.SetResult();
+        }
+    }
+
+    /// <summary>
+    /// One flush timeout covers the publishes that are waiting for a key provider, and then the queue.
+    /// </summary>
+    private async Task StopAsync(bool forGood, CancellationToken cancellationToken)
+    {
+        long started = Stopwatch.GetTimestamp();
+        TimeSpan flushTime = Connection.Settings.FlushTimeout;
+        Task settled = Task.WhenAll(Publisher.SettleAsync(), Links.SettleAsync());
+        await settled.WaitAsync(flushTime, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        if (forGood)
+            IsDisposed = true;
+        try
+        {
+            TimeSpan timeLeft = flushTime - Stopwatch.GetElapsedTime(started);
+            await Connection.Lifecycle.StopAsync(forGood, timeLeft, cancellationToken).ConfigureAwait(false);
+        }
+        finally
+        {
+            await Connection.Sides.CloseAllAsync().ConfigureAwait(false);
         }
     }
 

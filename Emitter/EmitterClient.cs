@@ -58,7 +58,7 @@ public sealed class EmitterClient : IEmitterClient
 
     /// <inheritdoc/>
     public Task DisconnectAsync(CancellationToken cancellationToken = default) =>
-        _core.StopAsync(forGood: false, cancellationToken);
+        _core.DisconnectAsync(cancellationToken);
 
     /// <inheritdoc/>
     public Task DrainAsync(CancellationToken cancellationToken = default) =>

@@ -15,14 +15,13 @@ internal sealed class ListenerTable<T> : IListenerTable
 {
     private const int MaxStartAttempts = 100;
 
-    private static readonly TimeSpan LongestGoodbye = TimeSpan.FromSeconds(2);
-
     private readonly Lock _lock = new();
     private readonly BrokerConnection _connection;
     private readonly Dispatcher _dispatcher;
     private readonly string _noun;
     private readonly Func<string, ChannelFilter, Operation> _leave;
     private readonly ListenerGroups<T> _groups;
+    private readonly Goodbye _goodbye;
 
     // Listeners that get nothing more, and are finishing what they have.
     private readonly HashSet<T> _detached = [];
@@ -45,14 +44,11 @@ internal sealed class ListenerTable<T> : IListenerTable
         _noun = noun;
         _leave = leave;
         _groups = new ListenerGroups<T>(matcher, noun, connection.Settings.IsCluster);
+        _goodbye = new Goodbye(connection, leave);
         connection.Pacer.CountHeldWith(() => _groups.Count);
     }
 
     public ReverseTrie<ListenerGroup<T>> Trie => _groups.Trie;
-
-    // A node announces all that closing connections hold in one burst, and loses other clients' news in it.
-    private bool LeavesAllInTurn =>
-        _connection.Settings.IsCluster && _connection.Settings.FlushTimeout > TimeSpan.Zero;
 
     public List<T> Snapshot()
     {
@@ -266,42 +262,32 @@ internal sealed class ListenerTable<T> : IListenerTable
             RemoveAsync((T)listener, cause, CancellationToken.None).IgnoreFailure();
     }
 
+    /// <summary>Before a disconnect. The listeners stay, for the next connection.</summary>
+    public Task SayGoodbyeAsync(CancellationToken cancellationToken) =>
+        _goodbye.IsOwed ? _goodbye.SayAsync(Holders(), cancellationToken) : Task.CompletedTask;
+
     public Task CloseAsync()
     {
         List<T> listeners;
-        List<(ListenerGroup<T> Group, ChannelKey Key)> held = [];
+        List<Listener> holders;
         lock (_lock)
         {
             _isClosed = true;
             listeners = Snapshot();
+            holders = Holders().FindAll(holder => _goodbye.IsOwed || holder.Filter.IsShared);
             _detached.Clear();
             foreach (ListenerGroup<T> group in _groups.All)
-            {
-                if ((LeavesAllInTurn || group.Filter.IsShared) && group.Members is [T first, ..])
-                    held.Add((group, first.Key));
                 group.Members = [];
-            }
         }
-        return Task.WhenAll(listeners.Select(listener => listener.StopAsync(null)).Append(LeaveInTurnAsync(held)));
+        List<Task> stopping = listeners.ConvertAll(listener => listener.StopAsync(null));
+        return Task.WhenAll([.. stopping, _goodbye.SayAsync(holders, CancellationToken.None)]);
     }
 
-    private async Task LeaveInTurnAsync(List<(ListenerGroup<T> Group, ChannelKey Key)> held)
+    // One listener for each filter, since a subscribe that is still in line goes before its unsubscribe.
+    private List<Listener> Holders()
     {
-        // Share groups first: until they are left, they are sent jobs that nobody here will handle.
-        List<Task> leaves = [];
-        foreach ((ListenerGroup<T> group, ChannelKey key) in held.OrderBy(each => !each.Group.Filter.IsShared))
-        {
-            if (_connection.Keys.Current(key) is { } text)
-                leaves.Add(SendLeaveAsync(group, text));
-        }
-        Task leaving = Task.WhenAll(leaves);
-        leaving.IgnoreFailure();
-        if (!LeavesAllInTurn)
-            return;
-
-        TimeSpan flushTime = _connection.Settings.FlushTimeout;
-        TimeSpan limit = flushTime < LongestGoodbye ? flushTime : LongestGoodbye;
-        await leaving.EndsWithinAsync(limit, TimeProvider.System).ConfigureAwait(false);
+        lock (_lock)
+            return [.. _groups.All.SelectMany(group => group.Members.Take(1))];
     }
 
     private bool Add(T listener)
@@ -377,8 +363,7 @@ internal sealed class ListenerTable<T> : IListenerTable
         int joins = 0;
 
         // On a cluster others wait in line behind it, so it must not itself wait for a restore to end.
-        // A closing client's must not wait for the flush.
-        operation.IsUrgent |= _connection.Settings.IsCluster || _isClosed;
+        operation.IsUrgent |= _connection.Settings.IsCluster;
         SubscriptionPacer pacer = _connection.Pacer;
         if (!await pacer.EnqueueInTurnAsync(operation, TryEnqueue, CancellationToken.None).ConfigureAwait(false))
         {
