@@ -84,8 +84,8 @@ public class HeldUpMessageTests
         Assert.That(await got.BeforeAsync("end"), Has.Count.EqualTo(60));
     }
 
-    [TestCase(300, long.MaxValue, 170)]
-    [TestCase(100, 100_000, 50)]
+    [TestCase(400, long.MaxValue, 250)]
+    [TestCase(150, 100_000, 100)]
     public async Task It_looks_back_two_minutes_or_as_far_as_its_limit(int seconds, long limit, int mostReadAgain)
     {
         var clock = new Clock();

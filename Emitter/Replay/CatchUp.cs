@@ -38,9 +38,6 @@ internal sealed class CatchUp : StoreFollower
     // Between nodes a live message can be lost while the connection is up, so there the store is always compared.
     private bool ComparesWithStore => IsCluster || _isBehind;
 
-    // One node needs one more look at most, which lets the ledger forget.
-    private TimeSpan? IdlePause => IsCluster ? ClusterPoll : _ledger.HasLookBack ? DeliveryLedger.LongestHoldUp : null;
-
     private CancellationToken Stopping => Listener.Mailbox.Stopping;
 
     public override async Task PrepareAsync(SessionId? session, CancellationToken cancellationToken)
@@ -118,7 +115,8 @@ internal sealed class CatchUp : StoreFollower
             {
                 bool hasWork = mayGoOn && (_isBehind || _ledger.HasOpenQuestions);
                 TimeSpan? settleTime = hasWork ? _ledger.Horizon.SettleTime : null;
-                await _timer.WaitAsync(settleTime, IdlePause).ConfigureAwait(false);
+                TimeSpan? forgetTime = mayGoOn && _ledger.HasLookBack ? DeliveryLedger.LongestHoldUp : null;
+                await _timer.WaitAsync(settleTime, IsCluster ? ClusterPoll : forgetTime).ConfigureAwait(false);
                 Subscribed latest = _latest;
                 bool isCatchUp = !latest.CaughtUp.Task.IsCompleted;
                 mayGoOn = IsCurrent(latest.Session) && await StepAsync(latest.Session, isCatchUp).ConfigureAwait(false);

@@ -28,6 +28,7 @@ internal sealed class DeliveryLedger(TimeProvider time, long maxLookBackBytes)
     // The handler has had, or is not owed, all up to here.
     private StoreMark _delivered;
     private StoreMark _settledLive;
+    private long? _oversizedSecond;
 
     /// <summary>Belongs to the one task that reads the store for this handler.</summary>
     public Horizon Horizon { get; } = new(Horizon.DefaultMargin, time);
@@ -123,7 +124,10 @@ internal sealed class DeliveryLedger(TimeProvider time, long maxLookBackBytes)
         {
             _settledLive = settled;
             _log.Remove(each => IsOld(each) && StoreMark.Later(settled, each.End) == settled, moveTo: _lookBack);
+            bool hadOversized = _lookBack.HasOversized;
             MoveDelivered(_lookBack.Remove(IsPastLookingBack));
+            if (hadOversized)
+                _oversizedSecond = _delivered.Second;
         }
     }
 
@@ -150,7 +154,8 @@ internal sealed class DeliveryLedger(TimeProvider time, long maxLookBackBytes)
         // Reading past a message that is too large for history is slow, and would hold up every catch-up.
         return time.GetElapsedTime(oldest.TakenAt) >= LongestHoldUp
             || _lookBack.Weight > maxLookBackBytes
-            || _lookBack.HasOversized;
+            || _lookBack.HasOversized
+            || _delivered.Second == _oversizedSecond;
     }
 
     private void MoveDelivered(StoreMark mark)

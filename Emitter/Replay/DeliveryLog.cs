@@ -48,13 +48,13 @@ internal sealed class DeliveryLog
         return end => waiting.ForEach(stretch => stretch.Checkpoint = new Checkpoint(end, now));
     }
 
-    /// <summary>Takes out the oldest stretches while they are done with, and returns where the last ended.</summary>
+    /// <summary>Takes out the oldest stretches while they are done with, and returns their latest end.</summary>
     public StoreMark Remove(Func<Checkpoint, bool> isDone, DeliveryLog? moveTo = null)
     {
         StoreMark end = default;
         while (_stretches is [{ Checkpoint: { } checkpoint } oldest, ..] && isDone(checkpoint))
         {
-            end = checkpoint.End;
+            end = StoreMark.Later(end, checkpoint.End);
             moveTo?._stretches.Add(oldest);
             _stretches.RemoveAt(0);
         }
