@@ -19,8 +19,10 @@ namespace Emitter;
 internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
 {
     private readonly Action<ConnectionStateChange> _raiseStateChanged;
+    private readonly Lock _lock = new();
     private readonly MessageTable _messages;
     private TaskCompletionSource? _disposal;
+    private volatile Task _disconnects = Task.CompletedTask;
     private int _handlersInDrain;
 
     public ClientCore(
@@ -113,12 +115,21 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
         }
     }
 
-    public async Task DisconnectAsync(CancellationToken cancellationToken)
+    public async Task ConnectAsync(CancellationToken cancellationToken)
     {
-        await Task.WhenAll(
-            Subscriber.Table.SayGoodbyeAsync(cancellationToken),
-            Presence.Table.SayGoodbyeAsync(cancellationToken)).ConfigureAwait(false);
-        await StopAsync(forGood: false, cancellationToken).ConfigureAwait(false);
+        // A connection that is saying goodbye still looks alive, and is about to end.
+        await _disconnects.WaitAsync(cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await Connection.Lifecycle.ConnectAsync(cancellationToken).ConfigureAwait(false);
+    }
+
+    public Task DisconnectAsync(CancellationToken cancellationToken)
+    {
+        if (!Connection.Settings.IsCluster)
+            return StopAsync(forGood: false, cancellationToken);
+        Task disconnect = LeaveClusterAsync(cancellationToken);
+        lock (_lock)
+            _disconnects = Task.WhenAll(_disconnects, disconnect);
+        return disconnect;
     }
 
     public async ValueTask DisposeAsync()
@@ -145,6 +156,14 @@ internal sealed class ClientCore : IConnectionListener, IAsyncDisposable
         {
             disposal.SetResult();
         }
+    }
+
+    private async Task LeaveClusterAsync(CancellationToken cancellationToken)
+    {
+        await Task.WhenAll(
+            Subscriber.Table.SayGoodbyeAsync(cancellationToken),
+            Presence.Table.SayGoodbyeAsync(cancellationToken)).ConfigureAwait(false);
+        await StopAsync(forGood: false, cancellationToken).ConfigureAwait(false);
     }
 
     /// <summary>

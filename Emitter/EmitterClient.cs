@@ -53,8 +53,7 @@ public sealed class EmitterClient : IEmitterClient
     }
 
     /// <inheritdoc/>
-    public Task ConnectAsync(CancellationToken cancellationToken = default) =>
-        Core.Connection.Lifecycle.ConnectAsync(cancellationToken);
+    public Task ConnectAsync(CancellationToken cancellationToken = default) => Core.ConnectAsync(cancellationToken);
 
     /// <inheritdoc/>
     public Task DisconnectAsync(CancellationToken cancellationToken = default) =>

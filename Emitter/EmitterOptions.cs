@@ -47,7 +47,8 @@ public sealed record EmitterOptions
     public TimeSpan OperationTimeout { get; init; } = TimeSpan.FromSeconds(30);
 
     /// <summary>
-    /// How long disconnecting or disposing waits for queued messages to reach the broker. Default 5 s.
+    /// How long disconnecting or disposing waits for queued messages to reach the broker. On a cluster it may first
+    /// take as long again to unsubscribe. Default 5 s.
     /// </summary>
     public TimeSpan FlushTimeout { get; init; } = TimeSpan.FromSeconds(5);
 

@@ -32,7 +32,7 @@ public class ClusterSubscriptionTests
         if (isCut && rig.Endpoints.Count > 2)
             Assert.Ignore("With three nodes or more, cutting a connection that holds this much crashes its node.");
         List<EmitterClient> publishers = await ConnectToOtherNodesAsync(rig);
-        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(0);
+        (EmitterClient client, FaultProxy proxy) = await rig.ConnectThroughProxyAsync(0, WithTimeToLeave);
         int reconnects = rig.Cluster is null ? 20 : 2;
         List<string> channels = Channels(rig, rig.Cluster is null ? 100 : 30);
         Messages heard = new();
@@ -59,7 +59,7 @@ public class ClusterSubscriptionTests
         await using ClusterRig rig = await ClusterRig.StartAsync(nodes: 3);
         List<EmitterClient> publishers = await ConnectToOtherNodesAsync(rig);
         ChannelKey key = await KeyWithoutLoadAsync(rig);
-        EmitterClient leaving = await rig.ConnectOnlyToAsync(0);
+        EmitterClient leaving = await rig.ConnectOnlyToAsync(0, WithTimeToLeave);
         await SubscribeAsync(leaving, key, Channels(rig, rig.Cluster is null ? 200 : 30, "old"), new Messages());
 
         await leaving.DisposeAsync();
@@ -225,11 +225,11 @@ public class ClusterSubscriptionTests
             KeepAliveTimeout = TimeSpan.FromHours(1),
         });
 
-    private static async Task DisconnectAndConnectAsync(EmitterClient client)
-    {
-        await client.DisconnectAsync();
-        await client.ConnectAsync();
-    }
+    private static EmitterOptions WithTimeToLeave(EmitterOptions options) => options with { FlushTimeout = Wait.Limit };
+
+    // The connect has to wait for the disconnect by itself.
+    private static Task DisconnectAndConnectAsync(EmitterClient client) =>
+        Task.WhenAll(client.DisconnectAsync(), client.ConnectAsync());
 
     private static List<string> Channels(ClusterRig rig, int count, string parent = "c") =>
         Numbers.From(0, count).ConvertAll(number => $"{rig.Root}{parent}/{number}/");

@@ -12,8 +12,16 @@ namespace Emitter.Routing;
 /// <param name="leave">Makes the operation that ends a filter, from a key's text.</param>
 internal sealed class Goodbye(BrokerConnection connection, Func<string, ChannelFilter, Operation> leave)
 {
+    private int _left;
+
+    /// <summary>How many filters the broker has let go of since the last <see cref="Reset"/>.</summary>
+    public int Left => Volatile.Read(ref _left);
+
     /// <summary>Whether every filter is left, and the answers are awaited.</summary>
     public bool IsOwed => connection.Settings.IsCluster && connection.Settings.FlushTimeout > TimeSpan.Zero;
+
+    /// <summary>A new session is about to hold everything again.</summary>
+    public void Reset() => Volatile.Write(ref _left, 0);
 
     /// <summary>Never fails, since the broker forgets the rest with the connection.</summary>
     public async Task SayAsync(List<Listener> holders, CancellationToken cancellationToken)
@@ -39,8 +47,10 @@ internal sealed class Goodbye(BrokerConnection connection, Func<string, ChannelF
         Operation operation = leave(key, holder.Filter);
         operation.SendFirstOn(session);
         operation.Task.IgnoreFailure();
-        if (await connection.Pacer.EnqueueInTurnAsync(operation, TryEnqueue, default).ConfigureAwait(false))
-            await connection.OutcomeOf(operation).ConfigureAwait(false);
+        if (!await connection.Pacer.EnqueueInTurnAsync(operation, TryEnqueue, default).ConfigureAwait(false))
+            return;
+        await connection.OutcomeOf(operation).ConfigureAwait(false);
+        Interlocked.Increment(ref _left);
 
         bool TryEnqueue()
         {

@@ -45,7 +45,7 @@ internal sealed class ListenerTable<T> : IListenerTable
         _leave = leave;
         _groups = new ListenerGroups<T>(matcher, noun, connection.Settings.IsCluster);
         _goodbye = new Goodbye(connection, leave);
-        connection.Pacer.CountHeldWith(() => _groups.Count);
+        connection.Pacer.CountHeldWith(() => Math.Max(_groups.Count - _goodbye.Left, 0));
     }
 
     public ReverseTrie<ListenerGroup<T>> Trie => _groups.Trie;
@@ -238,6 +238,7 @@ internal sealed class ListenerTable<T> : IListenerTable
 
     public async Task RestoreAsync(SessionId session)
     {
+        _goodbye.Reset();
         List<T> listeners = [];
         lock (_lock)
         {
