@@ -15,11 +15,6 @@ fail() {
   exit 1
 }
 
-# For a step that builds the libraries again. The build step has run the analyzers, which take most of a build's time.
-skip_analyzers() {
-  export RunAnalyzers=false
-}
-
 # Adds up one column (Passed or Failed) of the test runner's summary lines.
 count_tests() {
   sed -nE "s/^(Passed|Failed|Skipped)! +-.* $1: +([0-9]+),.*/\2/p" "$test_log" | awk '{ sum += $1 } END { print sum + 0 }'
