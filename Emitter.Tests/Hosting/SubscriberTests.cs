@@ -1,5 +1,6 @@
 using System.Text.Json;
 using System.Text.Json.Serialization.Metadata;
+using System.Text.RegularExpressions;
 using Emitter.Hosting;
 using Emitter.Testing;
 using Emitter.Tests.Support;
@@ -101,8 +102,13 @@ public class SubscriberTests
 
         for (int round = 1; round <= 2; round++)
         {
-            await Wait.UntilAsync(async () => (await host.CheckAsync("emitter")).Description.Contains("401"));
-            HealthReportEntry refused = await host.CheckAsync("emitter");
+            // A port or a channel can hold the digits 401 too.
+            HealthReportEntry refused = default;
+            await Wait.UntilAsync(async () =>
+            {
+                refused = await host.CheckAsync("emitter");
+                return Regex.IsMatch(refused.Description, @"\b401\b");
+            });
             Assert.That(refused.Status, Is.EqualTo(HealthStatus.Unhealthy));
             Assert.That(refused.Description, Does.Contain($"on '{rig.Root}a' is not subscribed"));
 
