@@ -55,7 +55,7 @@ public class JsonOptionsTests
     {
         await using Rig rig = await Rig.StartAsync();
         Messages got = new();
-        await rig.Admin.SubscribeAsync(rig.Key, rig.Below, got.Add);
+        await rig.Admin.SubscribeAsync(rig.Key, rig.Root, got.Add);
 
         await rig.Admin.PublishJsonAsync(rig.Key, rig.Root, Running);
         await rig.Admin.PublishJsonAsync(rig.Key, rig.Root, Running, PumpJson.Default.Pump);

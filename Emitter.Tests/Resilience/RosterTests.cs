@@ -31,6 +31,7 @@ public class RosterTests
     public async Task A_parents_subscriber_comes_and_goes_by_refresh()
     {
         await using Rig rig = await Rig.StartAsync();
+        rig.NeedsDefaultMatcher();
         PresenceRoster roster = await rig.Admin.TrackPresenceAsync(rig.Key, rig.Root + "room/side", Often);
         Recorder<string> events = Record(roster);
 

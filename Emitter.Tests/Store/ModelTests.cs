@@ -20,7 +20,7 @@ public class ModelTests
         [ValueSource(typeof(Seeds), nameof(Seeds.All))] int seed, [Values(1, 2, 3)] int nodes)
     {
         var random = new Random(seed);
-        var broker = new LocalBrokerOptions { Jitter = TimeSpan.FromMilliseconds(3), Seed = seed };
+        LocalBrokerOptions broker = ClusterRig.Quick.Broker with { Jitter = TimeSpan.FromMilliseconds(3), Seed = seed };
         await using ClusterRig cluster = await ClusterRig.StartLocalAsync(
             nodes, ClusterRig.Quick with { Broker = broker, Seed = seed });
         Rig rig = cluster.Rig;
@@ -36,9 +36,10 @@ public class ModelTests
         Messages caughtUp = new(), retained = new();
         Recorder<StoredMessage> consumed = new();
         var durable = new ConsumeOptions { Positions = new MemoryPositions() };
-        await subscriber.SubscribeAsync(rig.Key, rig.Root + "a", caughtUp.Add, new SubscribeOptions { CatchUp = true });
+        string streams = rig.Root + "a/#";
+        await subscriber.SubscribeAsync(rig.Key, streams, caughtUp.Add, new SubscribeOptions { CatchUp = true });
         await subscriber.SubscribeAsync(rig.Key, rig.Root + "state", retained.Add);
-        Subscription consumer = await consuming.ConsumeAsync(rig.Key, rig.Root + "a", consumed.Add, durable);
+        Subscription consumer = await consuming.ConsumeAsync(rig.Key, streams, consumed.Add, durable);
         EmitterClient[] publishers = await Task.WhenAll(
             Enumerable.Range(0, Publishers).Select(number => cluster.ConnectOnlyToAsync(number % nodes)));
         string state = null;
@@ -65,7 +66,7 @@ public class ModelTests
                     break;
                 case 5:
                     await consumer.DrainAsync();
-                    consumer = await consuming.ConsumeAsync(rig.Key, rig.Root + "a", consumed.Add, durable);
+                    consumer = await consuming.ConsumeAsync(rig.Key, streams, consumed.Add, durable);
                     break;
                 case 6:
                     // Two lives of a node have no order within a second.

@@ -48,7 +48,7 @@ public class ReplayTests
         List<string> texts = Numbers.From(0, 400).ConvertAll(text => text.PadRight(1000));
         await rig.PublishAsync("a", Rig.Stored, texts);
         Messages bystander = new(), asker = new();
-        await rig.Admin.SubscribeAsync(rig.Key, rig.Root, bystander.Add, new SubscribeOptions { Last = 0 });
+        await rig.Admin.SubscribeAsync(rig.Key, rig.Below, bystander.Add, new SubscribeOptions { Last = 0 });
 
         await rig.Admin.SubscribeAsync(
             rig.Key, rig.Root + "a", asker.Add, new SubscribeOptions { Last = 300, MaxQueueBytes = 10_000 });
