@@ -87,8 +87,7 @@ public sealed class LocalCluster : IAsyncDisposable
 
     /// <summary>
     /// Makes a node miss the others' answers until it restarts, as a real one can after a node has rejoined. Its
-    /// history
-    /// and replay wait for them, and then hold its own store alone. The others still hear it.
+    /// history and replay wait for them, and then hold its own store alone. The others still hear it.
     /// </summary>
     /// <param name="node">The node's place in <see cref="Endpoints"/>. Nothing happens if it is dead.</param>
     public void Deafen(int node) => NodeAt(node).Peers?.MissesAnswers = true;
