@@ -121,8 +121,7 @@ public class RenewableKeyTests
         await proxy.GoDownAsync(client);
         await rig.Admin.BanKeyAsync(rig.MasterKey, key);
         isDown = true;
-        proxy.Refusing = false;
-        await clock.AdvanceUntilAsync(() => client.State == ConnectionState.Connected, TimeSpan.FromMilliseconds(5));
+        await proxy.ComeBackAsync(client, clock);
         Volatile.Write(ref isDown, false);
         await Wait.UntilAsync(async () =>
         {

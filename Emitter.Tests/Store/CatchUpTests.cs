@@ -89,8 +89,7 @@ public class CatchUpTests
         await rig.Broker.RestartAsync(keepStore: false);
         await ReportAsync();
         await rig.PublishAsync("a/0", Rig.Stored, "end");
-        proxy.Refusing = false;
-        await stopped.AdvanceUntilAsync(() => client.State == ConnectionState.Connected, TimeSpan.FromMilliseconds(5));
+        await proxy.ComeBackAsync(client, stopped);
 
         Assert.That(await got.BeforeAsync("end"), Has.Exactly(10).EqualTo("ok"));
     }
@@ -130,8 +129,7 @@ public class CatchUpTests
 
         await proxy.GoDownAsync(client);
         await rig.PublishAsync("a", Rig.Stored, [.. Numbers.From(0, 70), "end"]);
-        proxy.Refusing = false;
-        await clock.AdvanceUntilAsync(() => client.State == ConnectionState.Connected, TimeSpan.FromMilliseconds(5));
+        await proxy.ComeBackAsync(client, clock);
 
         Assert.That((await got.BeforeAsync("end")).Skip(70).TakeLast(70), Is.EqualTo(Numbers.From(0, 70)));
     }
@@ -179,8 +177,7 @@ public class CatchUpTests
 
         await proxy.GoDownAsync(client);
         await rig.PublishAsync("a", Rig.Stored, "end");
-        proxy.Refusing = false;
-        await clock.AdvanceUntilAsync(() => client.State == ConnectionState.Connected, TimeSpan.FromMilliseconds(5));
+        await proxy.ComeBackAsync(client, clock);
 
         Assert.That(await got.BeforeAsync("end"), Is.EqualTo(Numbers.From(0, 15_000)));
     }

@@ -115,8 +115,7 @@ public class HeldUpMessageTests
     private static async Task OutageAsync(FaultProxy proxy, EmitterClient client, Clock clock)
     {
         await proxy.GoDownAsync(client);
-        proxy.Refusing = false;
-        await clock.AdvanceUntilAsync(() => client.State == ConnectionState.Connected, TimeSpan.FromMilliseconds(5));
+        await proxy.ComeBackAsync(client, clock);
     }
 
     // By the subscriber's clock. Each round trip lets it take a checkpoint.

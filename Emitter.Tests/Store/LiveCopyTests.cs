@@ -1,6 +1,5 @@
 using System.Buffers.Binary;
 using System.Globalization;
-using System.Text;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
@@ -54,25 +53,15 @@ public class LiveCopyTests
         bool covers = Option("from", 0) <= Second && Option("until", Second) >= Second;
         byte[] cursor = JsonNode.Parse(request)["startFromID"]?.Deserialize<byte[]>();
         int older = cursor is null ? store.Count : Math.Min(CounterOf(cursor), store.Count) - 1;
-        var page = store.Take(covers ? older : 0)
-            .Select((text, index) => new { id = Id(index + 1), channel = "a/", payload = Encoding.UTF8.GetBytes(text) })
+        IEnumerable<string> page = store.Take(covers ? older : 0)
+            .Select((text, index) => HistoryEntry.Json(Second, origin: 1, counter: (uint)index + 1, "a/", text))
             .TakeLast((int)Option("last", 1));
-        return JsonSerializer.Serialize(page);
+        return $"[{string.Join(',', page)}]";
 
         long Option(string name, long otherwise) => Regex.Match(request, $@"{name}=(\d+)") is { Success: true } found
             ? long.Parse(found.Groups[1].Value, CultureInfo.InvariantCulture)
             : otherwise;
 
         static int CounterOf(byte[] id) => ~BinaryPrimitives.ReadInt32BigEndian(id.AsSpan(8));
-
-        static byte[] Id(int counter)
-        {
-            const int Epoch = 1_514_764_800;
-            byte[] id = new byte[24];
-            BinaryPrimitives.WriteInt32BigEndian(id.AsSpan(4), ~(Second - Epoch));
-            BinaryPrimitives.WriteInt32BigEndian(id.AsSpan(8), ~counter);
-            id[12] = 1;
-            return id;
-        }
     }
 }

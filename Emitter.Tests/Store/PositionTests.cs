@@ -125,11 +125,8 @@ public class PositionTests
 
     private static string StoredJson((int Second, uint Origin, uint Counter) message)
     {
-        uint second = (uint)(1_797_000_000 + message.Second - 1_514_764_800);
-        string id = Convert.ToBase64String(
-            Convert.FromHexString($"00000000{~second:X8}{~message.Counter:X8}{message.Origin:X8}"));
         string payload = $"{message.Second} {message.Origin} {message.Counter}";
-        return $$"""{"id":"{{id}}","topic":"orders/","payload":"{{payload}}"}""";
+        return HistoryEntry.Json(1_797_000_000 + message.Second, message.Origin, message.Counter, "orders/", payload);
     }
 
     private async Task<EmitterException> FailToStartAsync(string channel)

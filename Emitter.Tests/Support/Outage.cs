@@ -26,6 +26,13 @@ internal static class Outage
         return client.ReachesAsync(ConnectionState.Connected);
     }
 
+    /// <summary>For a client on a fake clock, which has to move for the next attempt to be made.</summary>
+    public static Task ComeBackAsync(this FaultProxy proxy, EmitterClient client, Clock clock)
+    {
+        proxy.Refusing = false;
+        return clock.AdvanceUntilAsync(() => client.State == ConnectionState.Connected, TimeSpan.FromMilliseconds(5));
+    }
+
     /// <summary>Cuts a client off, does something while it is away, and lets it back.</summary>
     public static async Task OutageAsync(this FaultProxy proxy, EmitterClient client, Func<Task> meanwhile = null)
     {
