@@ -27,7 +27,11 @@ internal sealed class DeliveryLedger(TimeProvider time, long maxLookBackBytes)
 
     // The handler has had, or is not owed, all up to here.
     private StoreMark _delivered;
+
+    // Up to here, only a message that was held up can be missing.
     private StoreMark _settledLive;
+
+    // A checkpoint cannot name a message too large for history, so the look-back goes on shedding until past this.
     private long? _oversizedSecond;
 
     /// <summary>Belongs to the one task that reads the store for this handler.</summary>

@@ -284,7 +284,7 @@ internal sealed class ListenerTable<T> : IListenerTable
         return Task.WhenAll([.. stopping, _goodbye.SayAsync(holders, CancellationToken.None)]);
     }
 
-    // One listener for each filter, since a subscribe that is still in line goes before its unsubscribe.
+    // One listener for each filter. Those not yet held count too: their subscribes are ahead in the line.
     private List<Listener> Holders()
     {
         lock (_lock)
